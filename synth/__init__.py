@@ -5,17 +5,16 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from synth.errors import InputError, InternalError
+from synth.base.errors import InputError, InternalError
 
 if TYPE_CHECKING:
     from synth.api import bound, check, prove
     from synth.proof.certificate import Certificate
+    from synth.proof.results import CheckResult, Explanation, Result
     from synth.runs.benchmarking import BenchRow, bench
     from synth.runs.difference import Difference, diff
     from synth.runs.rows import Row
     from synth.runs.sweeps import sweep
-    from synth.search.job import Explanation
-    from synth.search.results import CheckResult, Result
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,7 +34,7 @@ __all__ = [
     "prove",
     "sweep",
 ]
-_HOMES = ("api", "search.results", "search.job", "runs.rows", "runs.sweeps", "runs.difference", "runs.benchmarking")
+_HOMES = ("api", "proof.results", "runs.rows", "runs.sweeps", "runs.difference", "runs.benchmarking")
 
 
 def __getattr__(name: str) -> Any:

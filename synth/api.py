@@ -6,12 +6,12 @@ import os
 from pathlib import Path
 from typing import Unpack
 
-from synth import files, limits
+from synth.base import files, limits
+from synth.engines.job import Job
 from synth.proof.certificate import Certificate
+from synth.proof.results import CheckResult, Result
 from synth.search import race, recheck, requests
-from synth.search.job import Job
 from synth.search.requests import Formula, Input, Options
-from synth.search.results import CheckResult, Result
 
 
 def _run(job: Job, program: Input, certificate: Input | None) -> Result:

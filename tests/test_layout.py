@@ -8,38 +8,47 @@ import zipfile
 import pytest
 from support import ROOT, ZEROCONF
 
-BASE = {"errors", "limits", "rationals", "files"}
-MAY_IMPORT = {
-    "model": set(),
-    "lang": {"model"},
-    "proof": {"model", "lang"},
-    "cegis": {"model", "lang", "proof"},
-    "chain": {"model", "lang", "proof"},
-    "search": {"model", "lang", "proof", "cegis", "chain"},
-    "runs": {"model", "lang", "search"},
-    "cli": {"search", "runs", "api"},
-}
+TRUSTED = ["base", "algebra", "model", "lang", "proof"]
+LAYERS = [*TRUSTED, "engines", "search", "runs", "api", "cli"]
 
 
-def imported(paths):
+def calls_and_imports(paths):
+    return [node for path in paths for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
+
+
+def imported(paths, depth=1):
     """The parts of synth that some files import, at any depth of their code."""
     names = []
-    for node in (node for path in paths for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))):
+    for node in calls_and_imports(paths):
         if isinstance(node, ast.ImportFrom):
             assert not node.level
             names += [f"{node.module}.{alias.name}" for alias in node.names]
         elif isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
-    return {name.split(".")[1] for name in names if name.startswith("synth.")}
+    return {".".join(name.split(".")[1 : depth + 1]) for name in names if name.startswith("synth.")}
 
 
 @pytest.mark.parametrize("package", sorted(path.parent.name for path in (ROOT / "synth").glob("*/__init__.py")))
 def test_imports_point_one_way(package):
-    assert imported((ROOT / "synth" / package).rglob("*.py")) <= BASE | MAY_IMPORT[package] | {package}
+    assert imported((ROOT / "synth" / package).rglob("*.py")) <= set(LAYERS[: LAYERS.index(package) + 1])
 
 
-def test_the_base_modules_import_only_each_other():
-    assert imported(ROOT / "synth" / f"{name}.py" for name in BASE) <= BASE
+def test_only_the_trusted_packages_make_accepted_facts_and_verdicts():
+    outside = [
+        path for path in (ROOT / "synth").rglob("*.py") if path.relative_to(ROOT / "synth").parts[0] not in TRUSTED
+    ]
+    for call in (node for node in calls_and_imports(outside) if isinstance(node, ast.Call)):
+        name = getattr(call.func, "attr", getattr(call.func, "id", ""))
+        assert name != "Accepted"
+        assert name != "Result" or ast.literal_eval(call.args[0]) == "unknown"
+        assert name != "CheckResult" or ast.literal_eval(call.args[0]) is False
+        assert name != "replace" or not {"verdict", "claim", "facts", "valid"} & {key.arg for key in call.keywords}
+
+
+def test_the_rest_sees_an_engine_only_through_its_entry():
+    outside = [path for name in ("search", "runs", "cli") for path in (ROOT / "synth" / name).glob("*.py")]
+    inner = {name for name in imported(outside, depth=3) if name.startswith("engines.") and name.count(".") == 2}
+    assert {name.split(".")[1] for name in inner} <= {"job", "context", "template_files"}
 
 
 def test_the_reference_interpreter_shares_no_code_with_synth():

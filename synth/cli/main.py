@@ -11,14 +11,14 @@ from typing import NoReturn
 import click
 
 import synth
-from synth.cli import many, single
-from synth.errors import InputError, InternalError
+from synth.base.errors import InputError, InternalError
+from synth.cli import bench, check, diff, prove, sweep
 
 BAD_INPUT, OWN_FAULT, INTERRUPTED = 2, 1, 130
 
 
 @click.group(
-    commands=[single.prove, single.bound, many.sweep, single.diff, single.check, many.bench],
+    commands=[prove.prove, prove.bound, sweep.sweep, diff.diff, check.check, bench.bench],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(synth.__version__, prog_name="synth")

@@ -7,15 +7,18 @@ import shutil
 import sys
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 if TYPE_CHECKING:
-    from synth.search.job import Explanation
-    from synth.search.results import Result
+    from synth.proof.results import Explanation, Result
 
+EXIT_CODES = {"proved": 0, "refuted": 3, "unknown": 4}
+_DIGITS = 13
+_REASON_WIDTH = 70
 _COLOURS = {"proved": "green", "refuted": "red", "unknown": "yellow"}
 _REASONS = {"proved": "Stopped here: {}.", "refuted": "In fact {}.", "unknown": "{}"}
 _LONGEST = 300
@@ -102,3 +105,17 @@ def result(outcome: Result, verbose: bool) -> None:
         _proof(proof, verbose)
     if verbose:
         click.echo(f"\n{outcome.seconds:.2f} s, {outcome.megabytes:.0f} MB")
+
+
+def short(text: str) -> str:
+    return text if len(text) <= _REASON_WIDTH else text[: _REASON_WIDTH - 3] + "..."
+
+
+def bounds(row: Any) -> list[str]:
+    from synth.runs.rows import outward
+
+    return [outward(row.lower, False, _DIGITS) or "", outward(row.upper, True, _DIGITS) or ""]
+
+
+def counts(counted: Counter[str]) -> None:
+    click.echo("\n" + ", ".join(f"{count} {word}" for word, count in counted.items()))

@@ -9,17 +9,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from synth import rationals
-from synth.errors import InputError
+from synth.algebra import expr as ex
+from synth.algebra import intervals
+from synth.algebra.expr import Expr
+from synth.algebra.printing import show
+from synth.algebra.variables import Variable
+from synth.base import rationals
+from synth.base.errors import InputError
+from synth.base.rationals import Q
 from synth.lang.problem import Bound, Side
 from synth.lang.syntax import Node
 from synth.lang.terms import Terms, stored
-from synth.model import expr as ex
-from synth.model import intervals
-from synth.model.expr import Expr
-from synth.model.printing import show
-from synth.model.system import END, Action, Command, Fault, Location, Outcome, System, Variable, single_choice
-from synth.rationals import Q
+from synth.model.system import END, Action, Command, Fault, Location, Outcome, System, single_choice
 
 HEAD = 1
 _TOLERANCE = Q(1, 100_000)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from synth.errors import Source
+from synth.base.errors import Source
 
 if TYPE_CHECKING:
+    from synth.algebra.expr import Expr
     from synth.lang.scope import Scope
-    from synth.model.expr import Expr
     from synth.model.system import Fault, System
 
 Side = Literal["lower", "upper"]

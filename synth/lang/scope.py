@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
-from synth.errors import InputError, Source, Span
+from synth.algebra.expr import Expr
+from synth.algebra.variables import Variable
+from synth.base.errors import InputError, Source, Span
 from synth.lang import syntax
 from synth.lang.syntax import Node
 from synth.lang.terms import Terms, as_condition, unknown_name
-from synth.model.expr import Expr
-from synth.model.system import Fault, Variable
+from synth.model.system import Fault
 
 
 class Scope:
@@ -36,6 +37,11 @@ class Scope:
 
     def declares(self, name: str) -> bool:
         return name in self.variables or name in self.definitions or name in self.open
+
+    def fresh(self, name: str) -> str:
+        while self.declares(name) or name in self.given:
+            name += "_"
+        return name
 
     def _reserve(self, name: str, span: Span) -> None:
         if self.declares(name):

@@ -10,8 +10,8 @@ from typing import Any
 
 import lark
 
-from synth import limits
-from synth.errors import InputError, Source, Span
+from synth.base import limits
+from synth.base.errors import InputError, Source, Span
 
 _STARTS = {
     "pgcl": ["program", "formula", "bindings"],

@@ -6,14 +6,15 @@ import functools
 import importlib
 from collections.abc import Iterable
 
-from synth.errors import InputError, Source, TooLarge
+from synth.algebra import expr as ex
+from synth.algebra.expr import Expr
+from synth.algebra.variables import Variable
+from synth.base.errors import InputError, Source, TooLarge
 from synth.lang import syntax
 from synth.lang.problem import LANGUAGES, SIDES, Bound, Problem, Reading, Task
 from synth.lang.scope import Scope, bindings
 from synth.lang.terms import Terms, as_number, unknown_name
-from synth.model import expr as ex
-from synth.model.expr import Expr
-from synth.model.system import ENTRY, Variable
+from synth.model.system import ENTRY
 
 
 def formula(scope: Scope, source: Source, extra: Iterable[Variable] = ()) -> tuple[Terms, syntax.Node]:
@@ -54,7 +55,7 @@ def _task(problem: Problem) -> Task:
         raise InputError("--post and --ticks are for pGCL; a PRISM or JANI model takes --property")
     constants = bindings(Source("--const", problem.constants or ""))
     given = {name: value for name, (value, _) in constants.items()}
-    reading: Reading = importlib.import_module(f"synth.lang.{problem.language}").read(problem, given)
+    reading: Reading = importlib.import_module(f"synth.lang.{problem.language}.reader").read(problem, given)
     scope = reading.scope
     initial, faults, claims = [reading.initial, _start(problem, reading)], [], dict(reading.claims)
     for name, (value, span) in constants.items():

@@ -7,14 +7,14 @@ import functools
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-from synth import rationals
-from synth.errors import InputError, Source, Span, Unsupported
+from synth.algebra import asymptotics
+from synth.algebra import expr as ex
+from synth.algebra.expr import Expr
+from synth.base import rationals
+from synth.base.errors import InputError, Source, Span, Unsupported
+from synth.base.rationals import Q
 from synth.lang.syntax import Node
-from synth.model import asymptotics
-from synth.model import expr as ex
-from synth.model.expr import Expr
 from synth.model.system import Fault
-from synth.rationals import Q
 
 INFINITE = "∞"
 Lookup = Callable[[Node, "Terms"], Expr]

@@ -1,1 +1,1 @@
-"""Expressions, the transition system that every reader targets, and its semantics."""
+"""The transition system, and its steps as formulas, in exact numbers and on arrays."""

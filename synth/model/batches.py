@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from synth import limits
-from synth.errors import TooLarge, Unsupported
+from synth.algebra import expr as ex
+from synth.algebra.arrays import SMALLEST, Array, Frame
+from synth.algebra.expr import Expr
+from synth.base import limits
+from synth.base.errors import TooLarge, Unsupported
 from synth.model import dispatch
-from synth.model import expr as ex
-from synth.model.arrays import SMALLEST, Array, Frame
-from synth.model.expr import Expr
 from synth.model.packing import PLACE, Keys, Layout, select
 from synth.model.system import DIVERGE, END, Action, Command, Location, Outcome, System
 

@@ -7,8 +7,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
-from synth.model import expr as ex
-from synth.model.expr import Expr
+from synth.algebra import expr as ex
+from synth.algebra.expr import Expr
 from synth.model.system import Action, Command
 
 _WORTH_SORTING = 24

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from synth.errors import Unsupported
-from synth.model.arrays import WORD, Array, Frame, Whole
+from synth.algebra.arrays import WORD, Array, Frame, Whole
+from synth.base.errors import Unsupported
 from synth.model.states import State
 from synth.model.system import System
 

@@ -9,14 +9,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from synth import limits
-from synth.errors import InputError, TooLarge, Unsupported
+from synth.algebra.evaluation import evaluator, plain
+from synth.algebra.expr import Expr
+from synth.algebra.printing import show_state
+from synth.algebra.variables import Draw
+from synth.base import limits
+from synth.base.errors import InputError, TooLarge, Unsupported
+from synth.base.rationals import Q
 from synth.model import dispatch
-from synth.model.evaluation import evaluator, plain
-from synth.model.expr import Expr
-from synth.model.printing import show_state
-from synth.model.system import DIVERGE, END, Command, Draw, Fault, Location, System
-from synth.rationals import Q
+from synth.model.system import DIVERGE, END, Command, Fault, Location, System
 
 State = tuple[int, tuple[Any, ...]]
 """A location, and the values of its variables."""

@@ -8,13 +8,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from synth import limits
-from synth.errors import TooLarge
-from synth.model import expr as ex
-from synth.model.expr import Expr
-from synth.model.integration import average
+from synth.algebra import expr as ex
+from synth.algebra.expr import Expr
+from synth.algebra.integration import average
+from synth.base import limits
+from synth.base.errors import TooLarge
+from synth.base.rationals import Q
 from synth.model.system import DIVERGE, Action, Fault, Location, Outcome
-from synth.rationals import Q
 
 PerLocation = Sequence[Expr]
 """One expression for each location. That of the entry is never read after a step."""

@@ -15,8 +15,8 @@ import zlib
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from synth import limits
-from synth.errors import InputError, Source, Span
+from synth.base import limits
+from synth.base.errors import InputError, Source, Span
 from synth.lang.problem import Problem, Side
 
 FORMAT, VERSION = "synth-certificate", 1

@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from synth.errors import InputError, Unsupported
+from synth.algebra import expr as ex
+from synth.algebra.expr import Expr
+from synth.base.errors import InputError, Unsupported
 from synth.lang import tasks
 from synth.lang.problem import Problem, Side, Task
-from synth.model import expr as ex
-from synth.model.expr import Expr
-from synth.proof import exact_table, facts, solver, tables
+from synth.proof import facts
 from synth.proof.certificate import Certificate, ExactTable, Fact, Kind, Park, Proof, Subinvariant
 from synth.proof.facts import Goal
 from synth.proof.obligations import Obligation, Reader, Rejected, discharge, require
 from synth.proof.rules import limit, park, safety, subinvariance
+from synth.proof.smt import solver
+from synth.proof.tables import borders, exact
 
 Listener = Callable[[Obligation, solver.Answer], None]
 
@@ -43,7 +45,7 @@ def obligations(task: Task, proof: Proof, goals: Sequence[Goal]) -> Iterator[Obl
         yield from park.obligations(read, ex.disj(goal.pressing for goal in goals), proof.superinvariant)
         yield from (_follows(goal, park.entry_value(read, proof.superinvariant)) for goal in goals)
     elif proof.beyond is not None:
-        yield from tables.obligations(read, start, proof.beyond)
+        yield from borders.obligations(read, start, proof.beyond)
     owner = proof if isinstance(proof, Subinvariant | Park) else proof.beyond
     if owner is not None:
         yield from safety.obligations(task.system, start, read.per_loop(owner.safety, truth=True))
@@ -60,13 +62,13 @@ def _check(task: Task, kind: Kind, proof: Proof, seconds: float, listener: Liste
             listener(obligation, answer)
     if isinstance(proof, Subinvariant | Park):
         return
-    outside = tables.outside(Reader(task, task.system), proof.beyond)
+    outside = borders.outside(Reader(task, task.system), proof.beyond)
     if isinstance(proof, ExactTable):
-        exact_table.check(task, proof, goals, outside)
+        exact.check(task, proof, goals, outside)
     else:
-        from synth.proof import packed_table
+        from synth.proof.tables import packed
 
-        packed_table.check(task, proof, goals, outside)
+        packed.check(task, proof, goals, outside)
 
 
 def check_proof(

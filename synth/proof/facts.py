@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from synth import rationals
+from synth.algebra import expr as ex
+from synth.algebra import intervals
+from synth.algebra.evaluation import evaluate, evaluator, plain
+from synth.algebra.expr import Expr
+from synth.base import rationals
+from synth.base.rationals import INFINITY
 from synth.lang.problem import Bound, Side, Task, opposite
-from synth.model import expr as ex
-from synth.model import intervals
-from synth.model.evaluation import evaluate, evaluator, plain
-from synth.model.expr import Expr
 from synth.model.system import ENTRY
 from synth.proof.certificate import Fact, Kind
 from synth.proof.obligations import require
-from synth.rationals import INFINITY
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,17 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from synth.errors import Source
+from synth.algebra import expr as ex
+from synth.algebra.evaluation import evaluate
+from synth.algebra.expr import Expr, Operand
+from synth.algebra.printing import show_number, show_state
+from synth.base.errors import Source
+from synth.base.rationals import Q
 from synth.lang import tasks
 from synth.lang.problem import Task
-from synth.model import expr as ex
 from synth.model import wp
-from synth.model.evaluation import evaluate
-from synth.model.expr import Expr, Operand
-from synth.model.printing import show_number, show_state
 from synth.model.system import Location, System
-from synth.proof import solver
-from synth.rationals import Q
+from synth.proof.smt import solver
 
 
 class Rejected(Exception):

@@ -9,13 +9,13 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from synth import files, rationals
-from synth.errors import InputError
-from synth.rationals import Q
+from synth.base import files, rationals
+from synth.base.errors import InputError
+from synth.base.rationals import Q
+from synth.proof.results import Number
 from synth.runs import executors, qvbs, rows, suites, tables
 from synth.runs.suites import Case
 from synth.search.requests import Input
-from synth.search.results import Number
 
 _WEAKER = Q(1, 100)
 _NOISE_SECONDS = 1.0

@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from synth import rationals
-from synth.errors import InputError, InternalError, Source
+from synth.base import rationals
+from synth.base.errors import InputError, InternalError, Source
 from synth.lang import syntax, tasks
 from synth.lang.problem import Problem
+from synth.proof.results import Verdict
 from synth.search import race, requests, workers
 from synth.search.requests import Formula, Input, Values
-from synth.search.results import Verdict
 
 TERMS = (
     "fail the program's guard while the other still holds",

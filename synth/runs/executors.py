@@ -5,20 +5,26 @@ from __future__ import annotations
 import functools
 import importlib
 import math
-import os
 import threading
 import time
 import uuid
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from synth.errors import InputError, InternalError, missing_extra
+from synth.base import machine
+from synth.base.errors import InputError, InternalError, missing_extra
+from synth.engines.job import Job, Send
 from synth.lang import syntax
+from synth.proof.results import Result
 from synth.search import race, workers
-from synth.search.job import Job
-from synth.search.results import Result
 
-_ENGINES = ("z3", "scipy.optimize", "synth.search.cegis_lane", "synth.search.chain_lane", "synth.search.packed_stages")
+_ENGINES = (
+    "z3",
+    "scipy.optimize",
+    "synth.engines.cegis.plan",
+    "synth.engines.chain.plan",
+    "synth.engines.chain.packed_plan",
+)
 _CONNECT_SECONDS = 10
 _WARMING = threading.Lock()
 
@@ -39,7 +45,7 @@ def _failed(reason: str, seconds: float = 0.0) -> Answer:
 def warm_up(languages: Sequence[str]) -> None:
     """Load everything once, so that each forked worker starts with it."""
     with _WARMING:
-        for module in (*_ENGINES, *(f"synth.lang.{language}" for language in languages)):
+        for module in (*_ENGINES, *(f"synth.lang.{language}.reader" for language in languages)):
             importlib.import_module(module)
         for grammar in {"pgcl", *languages} - {"jani"}:
             syntax.parser(grammar)
@@ -58,13 +64,13 @@ def answer(job: Job) -> Answer:
     return Answer(replace(result, certificate=None), result.certificate.to_json() if result.certificate else None)
 
 
-def _send_answer(job: Job, send: workers.Send) -> None:
+def _send_answer(job: Job, send: Send) -> None:
     send(answer(job))
 
 
 def _locally(jobs: Sequence[Job], width: int) -> Iterator[tuple[int, Answer]]:
     warm_up(sorted({job.problem.language for job in jobs}))
-    share = int(workers.available_megabytes() * workers.MEMORY_SHARE / width)
+    share = int(machine.available_megabytes() * workers.MEMORY_SHARE / width)
     waiting, answered = iter(enumerate(jobs)), set()
     with workers.Workers() as crew:
 
@@ -116,6 +122,9 @@ def run(
     """Each job's position with its answer, in the order in which they finish."""
     if width is not None and width < 1:
         raise InputError("--jobs must be positive")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if jobs:
-        yield from _locally(jobs, min(width or cores, len(jobs))) if scheduler is None else _on_cluster(jobs, scheduler)
+        yield from (
+            _locally(jobs, min(width or machine.cores(), len(jobs)))
+            if scheduler is None
+            else _on_cluster(jobs, scheduler)
+        )

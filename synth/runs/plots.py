@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from synth import files
-from synth.errors import InputError, missing_extra
+from synth.base import files
+from synth.base.errors import InputError, missing_extra
 from synth.runs import rows
 from synth.runs.rows import Row
 from synth.search.requests import Input

@@ -8,9 +8,9 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from synth import files
-from synth.errors import InputError
-from synth.rationals import Q
+from synth.base import files
+from synth.base.errors import InputError
+from synth.base.rationals import Q
 from synth.runs import rows
 from synth.runs.suites import Case
 from synth.search import requests

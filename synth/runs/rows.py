@@ -9,13 +9,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from synth import limits, rationals
-from synth.errors import InputError, TooLarge
-from synth.model.printing import show_number
-from synth.rationals import Q
+from synth.algebra.printing import show_number
+from synth.base import limits, rationals
+from synth.base.errors import InputError, TooLarge
+from synth.base.rationals import Q
+from synth.proof.results import Number
 from synth.runs.tables import Record
 from synth.search import requests
-from synth.search.results import Number
 
 Vary = str | Sequence[str] | Mapping[str, str | Iterable[requests.Formula]]
 COLUMNS = ("verdict", "lower", "upper", "seconds", "reason", "certificate", "sweep")

@@ -9,11 +9,11 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, cast
 
-from synth import files
-from synth.errors import InputError
+from synth.base import files
+from synth.base.errors import InputError
+from synth.engines.job import Job
 from synth.runs import rows
 from synth.search import requests
-from synth.search.job import Job
 
 EXPECTATIONS = ("proved", "refuted", "not proved", "error")
 _NUMERIC = {"timeout": float, "precision": float, "max_states": int, "max_memory": int}

@@ -11,13 +11,13 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Literal, Unpack
 
-from synth import files
-from synth.errors import InputError
+from synth.base import files
+from synth.base.errors import InputError
+from synth.engines.job import Job
 from synth.lang.problem import Problem
 from synth.runs import executors, plots, rows, tables
 from synth.runs.rows import Row, Vary
 from synth.search import requests, workers
-from synth.search.job import Job
 from synth.search.requests import Formula, Input, Options
 
 Point = dict[str, str]
@@ -42,8 +42,8 @@ def _fingerprint(job: Job, varied: dict[str, list[str]]) -> str:
 
 def _mode(job: Job) -> Literal["prove", "bound"]:
     """Reads the input as a worker would. A claim may also come from a property's threshold."""
+    from synth.engines.context import Context
     from synth.lang import tasks
-    from synth.search.context import Context
 
     mode: Literal["prove", "bound"] = "prove" if tasks.load(job.problem).claims else "bound"
     Context(replace(job, mode=mode), 0, lambda message: None)

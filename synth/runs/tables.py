@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from synth import files
-from synth.errors import InputError
+from synth.base import files
+from synth.base.errors import InputError
 
 Record = dict[str, Any]
 

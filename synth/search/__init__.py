@@ -1,1 +1,1 @@
-"""The choice of engine, strengthening and template, within budgets of time and memory."""
+"""From a request to a result: the race of the engines, in processes of their own."""

@@ -3,72 +3,63 @@
 from __future__ import annotations
 
 import functools
+import pkgutil
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from synth.errors import InputError, InternalError
+from synth.base import machine
+from synth.base.errors import InputError, InternalError
+from synth.engines import cegis, chain
+from synth.engines.job import Engine, Job, Note, Send, Start
 from synth.lang import syntax
+from synth.proof.results import Result
 from synth.search import workers
-from synth.search.job import Job, Note
-from synth.search.results import Result
-from synth.search.tally import Tally
+from synth.search.standings import Standings
 
+ENGINES = (chain.ENGINE, cegis.ENGINE, cegis.NONLINEAR)
+NAMES = ("auto", *(engine.name for engine in ENGINES if " " not in engine.name))
 Progress = Callable[[str], None]
 
-_HEAD_START_SHARE = {"chain": 1 / 6, "cegis": 1 / 20}
+
+def _work(engine: Engine, job: Job, deadline: float, megabytes: float, send: Send) -> None:
+    from synth.engines.context import Context
+
+    pkgutil.resolve_name(engine.plan)(Context(job, deadline, send, megabytes))
 
 
-def _lane(engine: str, job: Job, deadline: float, megabytes: float, send: workers.Send) -> None:
-    from synth.search.context import Context
-
-    context = Context(job, deadline, send)
-    if engine == "chain":
-        from synth.search import chain_lane
-
-        chain_lane.run(context, megabytes)
-        if job.engine == "chain" or job.mode == "bound":
-            return
-        context.note("help", "")
-    from synth.search import cegis_lane
-
-    cegis_lane.run(context, curved_first=engine == "chain")
-
-
-def _engines(job: Job) -> tuple[list[str], str | None]:
-    """The engines that start at once, and the one that is held back until they ask for help or have had their share."""
-    hinted = job.invariants or job.limit is not None or job.template is not None
-    if hinted and job.engine == "chain":
+def _entrants(job: Job, start: Start) -> list[Engine]:
+    if job.engine == "auto":
+        return [engine for engine in ENGINES if engine.start(job) is start]
+    if job.hinted and job.engine != "cegis":
         raise InputError("--invariant, --limit and --template need --engine cegis or auto")
-    if hinted or job.engine != "auto":
-        return ["cegis" if hinted else job.engine], None
-    if job.chain_first:
-        return ["chain"], "cegis"
-    # On the user's own region, a subinvariant tells a reader more than a table does.
-    return (["cegis"], "chain") if job.strengthen else (["chain", "cegis"], None)
+    return [engine for engine in ENGINES if engine.name == job.engine and start is Start.AT_ONCE]
 
 
 def _messages(crew: workers.Workers, job: Job, deadline: float) -> Iterator[tuple[str, Any]]:
-    megabytes = job.max_memory or workers.available_megabytes() * workers.MEMORY_SHARE
-    first, reserve = _engines(job)
+    megabytes = job.max_memory or machine.available_megabytes() * workers.MEMORY_SHARE
+    first, on_call, spare = (_entrants(job, start) for start in (Start.AT_ONCE, Start.ON_CALL, Start.ON_A_FREE_CORE))
 
-    def start(engine: str) -> None:
-        crew.start(engine, functools.partial(_lane, engine, job, deadline, megabytes), megabytes)
+    def start(engines: list[Engine]) -> None:
+        for engine in engines:
+            crew.start(engine.name, functools.partial(_work, engine, job, deadline, megabytes), megabytes)
 
-    for engine in first:
-        start(engine)
-    if reserve is not None:
-        for engine, message in crew.messages(deadline - job.timeout * (1 - _HEAD_START_SHARE[first[0]])):
-            yield engine, message
+    start(first)
+    if on_call:
+        for name, message in crew.messages(deadline - job.timeout * (1 - first[0].head_start)):
+            yield name, message
             if isinstance(message, Note) and message.kind == "help":
                 break
-        start(reserve)
-    yield from crew.messages(deadline)
+        start(on_call)
+    for name, message in crew.messages(deadline):
+        yield name, message
+        if spare and len(crew.running) == 1:
+            start([spare.pop()])
 
 
 def run(job: Job, progress: Progress | None = None) -> Result:
-    began, tally = time.monotonic(), Tally(job)
+    began, standings = time.monotonic(), Standings(job)
     syntax.parser("pgcl")  # built once here, and not in every worker
     fault: InternalError | None = None
     with workers.Workers() as crew:
@@ -78,14 +69,14 @@ def run(job: Job, progress: Progress | None = None) -> Result:
             if isinstance(message, InternalError):
                 fault = message
             elif not isinstance(message, workers.Ended):
-                tally.take(message)
+                standings.take(message)
             elif message.cause:
-                tally.take(Note("limit", f"the {engine} engine {message.cause}", engine))
-            if tally.finished:
+                standings.take(Note("limit", f"the {engine} engine {message.cause}", engine))
+            if standings.finished:
                 break
             if progress is not None:
-                progress(tally.status())
-        timed_out = bool(crew.running) and not tally.finished
-    if fault is not None and not tally.finished:
+                progress(standings.status())
+        timed_out = bool(crew.running) and not standings.finished
+    if fault is not None and not standings.finished:
         raise fault
-    return replace(tally.result(timed_out), seconds=time.monotonic() - began, megabytes=crew.megabytes)
+    return replace(standings.result(timed_out), seconds=time.monotonic() - began, megabytes=crew.megabytes)

@@ -2,52 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import re
 from pathlib import Path
 
-from synth import files
-from synth.errors import Source
-from synth.lang import tasks
-from synth.proof import certificate as certificates
-from synth.proof import checker, smtlib, solver
+from synth.base.errors import Source
+from synth.proof import recheck
 from synth.proof.certificate import Certificate
-from synth.proof.obligations import Obligation, Rejected
-from synth.search import explain, workers
-from synth.search.results import CheckResult
-
-_EXPORTED = re.compile(r"\d{3,}-[a-z-]+\.smt2")
-
-
-def _export(folder: Path, queries: list[tuple[Obligation, solver.Answer]]) -> None:
-    for old in files.folder(folder).iterdir():
-        if _EXPORTED.fullmatch(old.name):  # another certificate's, which would pass for one of these
-            with contextlib.suppress(OSError):
-                old.unlink()
-    for number, (obligation, answer) in enumerate(queries, 1):
-        script = smtlib.standalone(f"{obligation.name}, at {obligation.place}", answer.formulas, answer.relaxed)
-        files.write_atomically(folder / f"{number:03}-{re.sub('[^a-z]+', '-', obligation.name.lower())}.smt2", script)
-
-
-def _check(given: Source | Certificate, folder: Path | None) -> CheckResult:
-    certificate = certificates.from_json(given) if isinstance(given, Source) else given
-    queries: list[tuple[Obligation, solver.Answer]] = []
-    try:
-        found = checker.check(certificate, lambda obligation, answer: queries.append((obligation, answer)))
-    except Rejected as rejection:
-        return CheckResult(False, "unknown", obligation=rejection.obligation, reason=str(rejection))
-    if folder is not None:
-        _export(folder, queries)
-    about = explain.statement(tasks.load(certificate.problem))
-    claim = explain.bounds(about, found) if certificate.kind == "bound" else explain.claim(about)
-    if certificate.kind == "refute":
-        claim = f"{explain.refutation(about, found[0], found[0].at)}, which refutes {claim}"
-    return CheckResult(True, "refuted" if certificate.kind == "refute" else "proved", claim, obligations=len(queries))
+from synth.proof.results import CheckResult
+from synth.search import workers
 
 
 def run(given: Source | Certificate, folder: Path | None, timeout: float) -> CheckResult:
     try:
-        return workers.call(functools.partial(_check, given, folder), timeout)
+        return workers.call(functools.partial(recheck.check, given, folder), timeout)
     except workers.Stopped as cause:
         return CheckResult(False, "unknown", obligation="the check ends", reason=f"the check {cause}")

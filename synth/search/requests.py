@@ -10,10 +10,12 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal, TypedDict
 
-from synth import files
-from synth.errors import InputError, Source
+from synth.base import files
+from synth.base.errors import InputError, Source
+from synth.engines import template_files
+from synth.engines.job import Job
 from synth.lang.problem import LANGUAGES, Problem
-from synth.search.job import ENGINES, Job
+from synth.search import race
 
 Input = str | os.PathLike[str]
 """A path, or the text itself."""
@@ -83,14 +85,13 @@ def _language(source: Source, stated: str | None) -> str:
 
 
 def _template(given: Input | None) -> Source | None:
-    from synth.cegis import families
 
     if given is None:
         return None
     return (
         Source("the template", files.tidy(given))
         if isinstance(given, str) and "terms:" in given
-        else families.locate(os.fspath(given))
+        else template_files.locate(os.fspath(given))
     )
 
 
@@ -127,8 +128,8 @@ def job(mode: Literal["prove", "bound"], program: Input, options: Options, lower
         max_states=options.get("max_states"),
         max_memory=options.get("max_memory"),
     )
-    if result.engine not in ENGINES:
-        raise InputError(f"--engine must be one of {', '.join(ENGINES)}")
+    if result.engine not in race.NAMES:
+        raise InputError(f"--engine must be one of {', '.join(race.NAMES)}")
     if not 0 <= result.precision < math.inf:
         raise InputError("--precision must be a number that is not negative")
     for name in ("timeout", "max_states", "max_memory"):

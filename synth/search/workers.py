@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import gc
 import os
 import resource
@@ -14,13 +13,13 @@ import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, Pipe, wait
-from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
-from synth import limits
-from synth.errors import InputError, InternalError
+from synth.base import limits
+from synth.base.errors import InputError, InternalError
+from synth.base.machine import available_megabytes, peak_megabytes
+from synth.engines.job import Send
 
-Send = Callable[[Any], None]
 Answer = TypeVar("Answer")
 
 MEMORY_SHARE = 0.7
@@ -39,23 +38,6 @@ class Ended:
 
     cause: str = ""
     megabytes: float = 0.0
-
-
-def peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-
-
-def available_megabytes() -> int:
-    """What this process could take without the system or its container running short."""
-    known = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    with contextlib.suppress(OSError, ValueError, IndexError):
-        known.append(int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]) * 2**10)
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            known.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
-        known += [limit // 2 for limit in resource.getrlimit(kind)[:1] if limit > 0]
-    return min(known) // 2**20
 
 
 def _serve(function: Callable[[Send], None], connection: Connection, parent: int, megabytes: float) -> NoReturn:

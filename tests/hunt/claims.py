@@ -7,9 +7,9 @@ from fractions import Fraction
 from unittest import mock
 
 import synth
-from synth.errors import Source
+from synth.base.errors import Source
+from synth.engines.chain import plan
 from synth.proof import certificate, checker
-from synth.search import chain_lane
 
 _PATIENCE = 25
 _NEARBY = [Fraction(1, 10**k) for k in (2, 7, 12, 25)]
@@ -37,7 +37,7 @@ def around_values(problem, timeout):
     moved = [value, 10**6] if value == math.inf else [value, value + gap * (value or 1), value * (1 - gap)]
     options = {**problem.options, "timeout": timeout}
     # These chains are small enough for the exact path, so every other one is sent down the packed path first.
-    with mock.patch.object(chain_lane, "_SMALL", chain_lane._SMALL * (len(problem.text) // len(_NEARBY) % 2)):
+    with mock.patch.object(plan, "_SMALL", plan._SMALL * (len(problem.text) // len(_NEARBY) % 2)):
         for engine, claimed in itertools.product(("cegis", "chain"), dict.fromkeys(moved)):
             bound = _piecewise([*others, (last, claimed)])
             if claimed or others:

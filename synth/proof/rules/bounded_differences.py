@@ -7,9 +7,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from synth.model import expr as ex
+from synth.algebra import expr as ex
+from synth.algebra.expr import Expr
 from synth.model import wp
-from synth.model.expr import Expr
 from synth.proof.certificate import SideCondition
 from synth.proof.obligations import Obligation, Reader, Strengthened
 from synth.proof.rules import stopping

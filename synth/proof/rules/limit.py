@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from synth.algebra import asymptotics
+from synth.algebra import expr as ex
+from synth.algebra.expr import Expr
 from synth.lang.problem import Bound
-from synth.model import asymptotics
-from synth.model import expr as ex
-from synth.model.expr import Expr
 
 
 def reaches(value: Expr, name: str, bound: Bound) -> Expr:

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from synth.model import expr as ex
+from synth.algebra import expr as ex
+from synth.algebra.expr import Expr
 from synth.model import wp
-from synth.model.expr import Expr
 from synth.model.system import DIVERGE, END, ENTRY, System
 from synth.proof.certificate import Superinvariant
 from synth.proof.obligations import Obligation, Reader, Strengthened, require

@@ -10,9 +10,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from synth.model import expr as ex
+from synth.algebra import expr as ex
+from synth.algebra.expr import Expr
 from synth.model import wp
-from synth.model.expr import Expr
 from synth.model.system import Outcome
 from synth.proof.certificate import ExitWitness
 from synth.proof.obligations import Obligation, Reader, Strengthened, require

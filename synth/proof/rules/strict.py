@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from synth.model import expr as ex
+from synth.algebra import expr as ex
 from synth.model import wp
 from synth.proof.certificate import SideCondition
 from synth.proof.obligations import Obligation, Reader, Strengthened

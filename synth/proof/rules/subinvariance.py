@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from synth.model import expr as ex
-from synth.model.expr import Expr
-from synth.model.system import ENTRY, Variable, with_counter, with_parameter
+from synth.algebra import expr as ex
+from synth.algebra.expr import Expr
+from synth.algebra.variables import Variable
+from synth.model.system import ENTRY, with_counter, with_parameter
 from synth.proof.certificate import Subinvariant
 from synth.proof.obligations import Obligation, Reader, Strengthened, require
 from synth.proof.rules import bounded, bounded_differences, bounded_time, bounded_updates, strict, summable

@@ -1,0 +1,1 @@
+"""Expressions, and what can be said of them: values, ranges, integrals, growth and text."""

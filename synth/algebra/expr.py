@@ -1,0 +1,371 @@
+"""Immutable expressions, shared so that equal ones are the same object.
+
+Every operation is total: `1/0` is 0. Readers record where a program would divide by zero as faults.
+The constructors simplify, and each simplification holds for all values of the variables.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Literal, TypeAlias
+
+from synth.base import limits, rationals
+from synth.base.errors import TooLarge
+from synth.base.rationals import Q
+
+Sort = Literal["bool", "int", "real"]
+Operand: TypeAlias = "Expr | int | Q"
+COMPARISONS = ("le", "lt", "eq")
+_MOST_CASES = 24
+
+
+class Expr:
+    """One node. `op` says how to read `args` and `data`:
+
+    num (data is the value), var (data is the name), sum (data is the coefficients and a constant), mul, inv,
+    pow (integer exponent), floor, ite, bool (data is the truth value), not, and, or,
+    and the comparisons le, lt, eq, each of its one argument with 0.
+    """
+
+    __slots__ = ("args", "data", "names", "op", "serial", "sort")
+
+    def __init__(self, op: str, args: tuple[Expr, ...], data: Any, sort: Sort) -> None:
+        self.op, self.args, self.data, self.sort, self.serial = op, args, data, sort, len(_SHARED)
+        names: frozenset[str] = frozenset((data,)) if op == "var" else args[0].names if args else frozenset()
+        if not all(arg.names <= names for arg in args):
+            names = names.union(*(arg.names for arg in args))
+        self.names: frozenset[str] = names
+
+    def __add__(self, other: Operand) -> Expr:
+        return linear(((1, self), (1, lift(other))))
+
+    def __sub__(self, other: Operand) -> Expr:
+        return linear(((1, self), (-1, lift(other))))
+
+    def __rsub__(self, other: Operand) -> Expr:
+        return lift(other) - self
+
+    def __neg__(self) -> Expr:
+        return linear(((-1, self),))
+
+    def __mul__(self, other: Operand) -> Expr:
+        return mul(self, lift(other))
+
+    def __truediv__(self, other: Operand) -> Expr:
+        return mul(self, inv(lift(other)))
+
+    def __and__(self, other: Expr) -> Expr:
+        return conj((self, other))
+
+    def __or__(self, other: Expr) -> Expr:
+        return disj((self, other))
+
+    def __invert__(self) -> Expr:
+        if self.op == "bool":
+            return truth(not self.data)
+        return self.args[0] if self.op == "not" else _node("not", (self,), None, "bool")
+
+    def __bool__(self) -> bool:
+        raise TypeError("an expression has no truth value; compare it with `is`")
+
+
+_SHARED: dict[tuple[Any, ...], Expr] = {}
+
+
+def _node(op: str, args: tuple[Expr, ...], data: Any, sort: Sort) -> Expr:
+    key = (op, args, data, sort)
+    found = _SHARED.get(key)
+    if found is None:
+        found = _SHARED[key] = Expr(op, args, data, sort)
+    return found
+
+
+def num(value: Any) -> Expr:
+    value = Q(value)
+    if rationals.bits(value) > limits.NUMBER_BITS:
+        raise TooLarge(f"a number has more than {limits.NUMBER_BITS} bits")
+    return _node("num", (), value, "int" if value.denominator == 1 else "real")
+
+
+def var(name: str, sort: Sort) -> Expr:
+    return _node("var", (), name, sort)
+
+
+def lift(value: Operand) -> Expr:
+    return value if isinstance(value, Expr) else num(value)
+
+
+TRUE, FALSE = _node("bool", (), True, "bool"), _node("bool", (), False, "bool")
+ZERO, ONE = num(0), num(1)
+
+
+def truth(value: bool) -> Expr:
+    return TRUE if value else FALSE
+
+
+def _joint_sort(*args: Expr) -> Sort:
+    return "int" if all(arg.sort == "int" for arg in args) else "real"
+
+
+def summands(e: Expr) -> tuple[list[tuple[Q, Expr]], Q]:
+    """The coefficients with their terms, and the constant."""
+    if e.op == "sum":
+        return list(zip(e.data[0], e.args)), e.data[1]
+    return ([], e.data) if e.op == "num" else ([(Q(1), e)], Q(0))
+
+
+def linear(parts: Iterable[tuple[Any, Expr]], constant: Any = 0) -> Expr:
+    """A linear combination, with equal terms collected."""
+    weights: dict[Expr, Q] = {}
+    constant = Q(constant)
+    for factor, part in parts:
+        terms, offset = summands(part)
+        constant += factor * offset
+        for weight, term in terms:
+            weights[term] = weights.get(term, 0) + factor * weight
+    args = tuple(sorted((term for term, weight in weights.items() if weight), key=lambda term: term.serial))
+    if not args:
+        return num(constant)
+    factors = tuple(weights[term] for term in args)
+    if factors == (1,) and not constant:
+        return args[0]
+    if max(map(rationals.bits, factors)) > limits.NUMBER_BITS:
+        raise TooLarge(f"a number has more than {limits.NUMBER_BITS} bits")
+    whole = constant.denominator == 1 and all(factor.denominator == 1 for factor in factors)
+    return _node("sum", args, (factors, constant), _joint_sort(*args) if whole else "real")
+
+
+def total(parts: Iterable[Expr]) -> Expr:
+    return linear((1, part) for part in parts)
+
+
+def _factor_out(e: Expr) -> tuple[Q, Expr]:
+    if e.op == "sum" and len(e.args) == 1 and not e.data[1]:
+        return e.data[0][0], e.args[0]
+    return Q(1), e
+
+
+@functools.cache
+def _cases(e: Expr) -> float:
+    """How many constants a piecewise constant expression is made of. Infinity for any other expression."""
+    if e.op in ("ite", "sum"):
+        return sum(_cases(arg) for arg in e.args[e.op == "ite" :])
+    return 1 if e.op == "num" else math.inf
+
+
+def mul(a: Expr, b: Expr) -> Expr:
+    if a.op == "num" or b.op == "num":
+        return linear(((a.data, b),) if a.op == "num" else ((b.data, a),))
+    (j, a), (k, b) = _factor_out(a), _factor_out(b)
+    for one, other in ((a, b), (b, a)):
+        if _cases(one) <= _MOST_CASES:  # multiplied out, the product stays linear for a solver
+            if one.op == "ite":
+                return ite(one.args[0], other * one.args[1], other * one.args[2]) * (j * k)
+            terms, constant = summands(one)
+            return linear([(constant, other), *((weight, other * term) for weight, term in terms)]) * (j * k)
+    return linear(((j * k, _node("mul", (a, b) if a.serial < b.serial else (b, a), None, _joint_sort(a, b))),))
+
+
+def inv(e: Expr) -> Expr:
+    if e.op == "num":
+        return num(1 / e.data) if e.data else ZERO
+    factor, e = _factor_out(e)
+    return linear(((1 / factor, _node("inv", (e,), None, "real")),))
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    if exponent.sort != "int":
+        raise ValueError("an exponent must be an integer")
+    if base is ONE or exponent is ZERO:
+        return ONE
+    if exponent.op == "ite":
+        return ite(exponent.args[0], power(base, exponent.args[1]), power(base, exponent.args[2]))
+    if exponent.op != "num":
+        return _node("pow", (base, exponent), None, "real")
+    if base.op == "num":
+        return num(rationals.power(base.data, exponent.data))
+    if abs(exponent.data) > limits.POLYNOMIAL_DEGREE:
+        raise TooLarge(f"a constant exponent of a variable may be at most {limits.POLYNOMIAL_DEGREE}")
+    result = base
+    for _ in range(int(abs(exponent.data)) - 1):
+        result = mul(result, base)
+    return result if exponent.data > 0 else inv(result)
+
+
+def floor(e: Expr) -> Expr:
+    if e.sort == "int":
+        return e
+    return num(math.floor(e.data)) if e.op == "num" else _node("floor", (e,), None, "int")
+
+
+def ceil(e: Expr) -> Expr:
+    return -floor(-e)
+
+
+def ite(condition: Expr, then: Operand, otherwise: Operand) -> Expr:
+    a, b = lift(then), lift(otherwise)
+    if condition.op == "not":
+        condition, a, b = condition.args[0], b, a
+    if condition.op == "bool" or a is b:
+        return b if condition is FALSE else a
+    if a.sort == "bool":
+        return (condition & a) | (~condition & b)
+    return _node("ite", (condition, a, b), None, _joint_sort(a, b))
+
+
+def indicator(condition: Expr) -> Expr:
+    return ite(condition, ONE, ZERO)
+
+
+def _compare(op: str, difference: Expr) -> Expr:
+    """Compare with 0, in a form that an atom shares with its multiples and its negation."""
+    terms, constant = summands(difference)
+    if not terms:
+        return truth(constant <= 0 if op == "le" else constant < 0 if op == "lt" else constant == 0)
+    weight, first = terms[0]
+    if len(terms) == 1 and first.op == "ite" and first.args[1].op == first.args[2].op == "num":
+        return ite(first.args[0], *(_compare(op, num(weight * arm.data + constant)) for arm in first.args[1:]))
+    if weight < 0:
+        return _compare("eq", -difference) if op == "eq" else ~_compare("lt" if op == "le" else "le", -difference)
+    if any(term.sort != "int" for _, term in terms):
+        return _node(op, (difference * (1 / weight),), None, "bool")
+    scale = Q(math.lcm(*(w.denominator for w, _ in terms)), math.gcd(*(w.numerator for w, _ in terms)))
+    constant *= scale
+    if op == "eq" and constant.denominator != 1:
+        return FALSE
+    whole = math.floor(constant) + 1 if op == "lt" else math.ceil(constant)
+    return _node("eq" if op == "eq" else "le", (linear(((w * scale, t) for w, t in terms), whole),), None, "bool")
+
+
+def le(a: Operand, b: Operand) -> Expr:
+    return _compare("le", lift(a) - b)
+
+
+def lt(a: Operand, b: Operand) -> Expr:
+    return _compare("lt", lift(a) - b)
+
+
+def eq(a: Operand, b: Operand) -> Expr:
+    return _compare("eq", lift(a) - b)
+
+
+def _junction(op: str, parts: Iterable[Expr], neutral: Expr) -> Expr:
+    args = dict.fromkeys(part for part in parts if part is not neutral)
+    if ~neutral in args or any(arg.op == "not" and arg.args[0] in args for arg in args):
+        return ~neutral
+    return _node(op, tuple(args), None, "bool") if len(args) > 1 else next(iter(args), neutral)
+
+
+def conj(parts: Iterable[Expr]) -> Expr:
+    return _junction("and", parts, TRUE)
+
+
+def disj(parts: Iterable[Expr]) -> Expr:
+    return _junction("or", parts, FALSE)
+
+
+def implies(premise: Expr, conclusion: Expr) -> Expr:
+    return ~premise | conclusion
+
+
+def between(low: Operand, e: Operand, high: Operand) -> Expr:
+    return le(low, e) & le(e, high)
+
+
+def maximum(a: Operand, b: Operand) -> Expr:
+    return ite(lt(a, b), b, a)
+
+
+def minimum(a: Operand, b: Operand) -> Expr:
+    return ite(lt(b, a), b, a)
+
+
+def absolute(e: Expr) -> Expr:
+    return ite(lt(e, 0), -e, e)
+
+
+_BUILDERS: dict[str, Callable[..., Expr]] = {
+    "mul": mul,
+    "inv": inv,
+    "pow": power,
+    "floor": floor,
+    "ite": ite,
+    "not": Expr.__invert__,
+    "and": lambda *args: conj(args),
+    "or": lambda *args: disj(args),
+}
+
+
+def rebuild(e: Expr, args: list[Expr]) -> Expr:
+    """The same operation on other arguments."""
+    if all(new is old for new, old in zip(args, e.args)):
+        return e
+    if e.op == "sum":
+        return linear(zip(e.data[0], args), e.data[1])
+    return _compare(e.op, args[0]) if e.op in COMPARISONS else _BUILDERS[e.op](*args)
+
+
+def walk(roots: Iterable[Expr], enter: Callable[[Expr], bool] | None = None) -> Iterator[Expr]:
+    """Each node once, arguments first. Nodes that `enter` refuses are passed over with all below them."""
+    seen: set[Expr] = set()
+    stack = [(root, False) for root in roots][::-1]
+    while stack:
+        node, ready = stack.pop()
+        if ready:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            if enter is None or enter(node):
+                stack.append((node, True))
+                stack.extend((arg, False) for arg in reversed(node.args))
+
+
+def rewrite(e: Expr, names: Iterable[str], change: Callable[[Expr], Expr]) -> Expr:
+    """Apply `change` bottom-up to the nodes that read one of `names`."""
+    wanted = e.names.intersection(names)
+    done: dict[Expr, Expr] = {}
+    for node in walk((e,), lambda node: not wanted.isdisjoint(node.names)):
+        done[node] = change(rebuild(node, [done.get(arg, arg) for arg in node.args]))
+    return done.get(e, e)
+
+
+def replace(e: Expr, old: Expr, new: Expr) -> Expr:
+    return rewrite(e, old.names, lambda node: new if node is old else node)
+
+
+def substitute(e: Expr, values: Mapping[str, Expr]) -> Expr:
+    """Replace variables, all at once."""
+    wanted = {name for name in e.names if name in values}
+    done: dict[Expr, Expr] = {}
+    for node in walk((e,), lambda node: not wanted.isdisjoint(node.names)):
+        done[node] = values[node.data] if node.op == "var" else rebuild(node, [done.get(a, a) for a in node.args])
+    return done.get(e, e)
+
+
+def conjuncts(e: Expr) -> list[Expr]:
+    """Conditions whose conjunction is `e`."""
+    found: dict[Expr, None] = {}
+    seen, stack = set(), [e]
+    while stack:
+        node = stack.pop()
+        if node in seen:
+            continue
+        seen.add(node)
+        if node.op == "and":
+            stack.extend(reversed(node.args))
+        elif node.op == "not" and node.args[0].op == "or":
+            stack.extend(~arg for arg in reversed(node.args[0].args))
+        elif node is not TRUE:
+            found[node] = None
+    return list(found)
+
+
+def atoms(*roots: Expr) -> list[Expr]:
+    """The comparisons inside some expressions."""
+    return [node for node in walk(roots) if node.op in COMPARISONS]
+
+
+def is_affine(e: Expr) -> bool:
+    return all(term.op == "var" for _, term in summands(e)[0])

@@ -1,0 +1,139 @@
+"""Expressions as pGCL text, which the pGCL reader turns back into an equal expression."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from synth.algebra import expr as ex
+from synth.algebra.expr import Expr
+from synth.base import limits, rationals
+from synth.base.rationals import Q
+
+_OR, _AND, _NOT, _SUM, _PRODUCT, _POWER, _ATOM = range(7)
+_SIGNS = {"le": ("<=", ">"), "lt": ("<", ">="), "eq": ("=", "!=")}
+
+
+def show(e: Expr, context: int = _OR) -> str:
+    text, strength = _render(e)
+    return f"({text})" if strength < context else text
+
+
+def show_number(value: Q) -> str:
+    """A decimal where that is exact and no longer than the ratio."""
+    ratio, decimal = str(value), rationals.decimal(abs(value), up=False)
+    if value.denominator > 16 and len(decimal) <= len(ratio) and rationals.rounded(value, 17, False) == value:
+        return "-" + decimal if value < 0 else decimal
+    return ratio
+
+
+def show_state(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={rationals.ratio(value)}" for name, value in values.items()) or "any state"
+
+
+def pieces(e: Expr) -> list[tuple[Expr, Expr]]:
+    """The cases of a piecewise expression: conditions that exclude each other, each with its value."""
+    found, stack = [], [(ex.TRUE, e)]
+    while stack:
+        condition, node = stack.pop()
+        if node.op == "ite":
+            stack += [(condition & ~node.args[0], node.args[2]), (condition & node.args[0], node.args[1])]
+        else:
+            found.append((tighten(condition), node))
+    return found
+
+
+def tighten(condition: Expr) -> Expr:
+    """A conjunction without the bounds that others in it imply."""
+    ends: dict[Expr, dict[bool, Q]] = {}
+    rest = []
+    for part in ex.conjuncts(condition):
+        atom = part.args[0] if part.op == "not" else part
+        if atom.op != "le" or atom.args[0].sort != "int":
+            rest.append(part)
+            continue
+        offset, upper = ex.summands(atom.args[0])[1], part is atom
+        known = ends.setdefault(atom.args[0] - offset, {})
+        value = -offset if upper else 1 - offset
+        known[upper] = (min if upper else max)(value, known.get(upper, value))
+    bounds = []
+    for form, known in ends.items():
+        if known.get(True) == known.get(False):
+            bounds.append(ex.eq(form, known[True]))
+        else:
+            bounds += [ex.le(form, known[up]) if up else ex.le(known[up], form) for up in sorted(known)]
+    return ex.conj(bounds + rest)
+
+
+def _comparison(atom: Expr, negated: bool) -> str:
+    terms, constant = ex.summands(atom.args[0])
+    left = ex.linear((weight, term) for weight, term in terms if weight > 0)
+    right = ex.linear((-weight, term) for weight, term in terms if weight < 0)
+    sign = _SIGNS[atom.op][negated]
+    if atom.op == "le" and atom.args[0].sort == "int":
+        # Of `x <= 9` and `x < 10`, or `x <= y - 1` and `x < y`, take the one that reads better.
+        plain, strict = abs(constant), abs(constant - 1)
+        if (strict == 0 and right is not ex.ZERO) or (plain % 10 == 9 and strict % 10 == 0):
+            sign, constant = _SIGNS["lt"][negated], constant - 1
+    return f"{show(left, _SUM)} {sign} {show(right - constant, _SUM)}"
+
+
+def _sum(e: Expr) -> tuple[str, int]:
+    terms, constant = ex.summands(e)
+    parts = [(w < 0, ("" if abs(w) == 1 else show_number(abs(w)) + "*") + show(term, _PRODUCT)) for w, term in terms]
+    if constant:
+        parts.append((constant < 0, show_number(abs(constant))))
+    parts.sort(key=lambda part: part[0])
+    text = ("-" if parts[0][0] else "") + parts[0][1]
+    text += "".join((" - " if negative else " + ") + part for negative, part in parts[1:])
+    return text, _SUM if len(parts) > 1 or parts[0][0] else _PRODUCT
+
+
+def _degree(e: Expr) -> tuple[Expr, int] | None:
+    """The variable and the exponent, if the expression is a power of one variable."""
+    if e.op != "mul" or len(e.names) > 1 or all(arg.op != "var" for arg in e.args):
+        return (e, 1) if e.op == "var" else None
+    a, b = map(_degree, e.args)
+    return (a[0], a[1] + b[1]) if a and b else None
+
+
+def _render(e: Expr) -> tuple[str, int]:
+    args = e.args
+    match e.op:
+        case "num":
+            return show_number(e.data), _ATOM if e.data >= 0 and e.sort == "int" else _SUM
+        case "var":
+            return e.data, _ATOM
+        case "bool":
+            return str(e.data).lower(), _ATOM
+        case "sum":
+            return _sum(e)
+        case "mul" if (degree := _degree(e)) and degree[1] <= limits.POLYNOMIAL_DEGREE:
+            return f"{degree[0].data}^{degree[1]}", _POWER
+        case "mul":
+            a, b = sorted(args, key=lambda arg: arg.op == "inv")
+            if b.op == "inv":
+                return f"{show(a, _PRODUCT)}/{show(b.args[0], _POWER)}", _PRODUCT
+            return f"{show(a, _PRODUCT)}*{show(b, _PRODUCT)}", _PRODUCT
+        case "inv":
+            return f"1/{show(args[0], _POWER)}", _PRODUCT
+        case "pow":
+            return f"{show(args[0], _ATOM)}^{show(args[1], _ATOM)}", _POWER
+        case "floor":
+            return f"floor({show(args[0])})", _ATOM
+        case "ite":
+            if e is ex.absolute(args[2]) or e is ex.absolute(args[1]):
+                return f"abs({show(args[2])})", _ATOM
+            if ex.ZERO in args[1:]:
+                condition, value = (args[0], args[1]) if args[2] is ex.ZERO else (~args[0], args[2])
+                return f"[{show(condition)}]" + ("" if value is ex.ONE else "*" + show(value, _POWER)), _PRODUCT
+            return f"ite({', '.join([show(arg) for arg in args])})", _ATOM
+        case "not" if args[0].op in ex.COMPARISONS:
+            return _comparison(args[0], negated=True), _NOT
+        case "not":
+            return "not " + show(args[0], _ATOM), _NOT
+        case "and":
+            return " & ".join([show(arg, _AND) for arg in args]), _AND
+        case "or":
+            return " | ".join([show(arg, _OR) for arg in args]), _OR
+    return _comparison(e, negated=False), _NOT

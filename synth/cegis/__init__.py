@@ -1,1 +1,0 @@
-"""Counterexample-guided synthesis of subinvariants, superinvariants and their side conditions."""

@@ -1,0 +1,174 @@
+"""The settings in which CEGIS searches: what it aims at, and on which regions."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from synth.algebra import expr as ex
+from synth.algebra.expr import Expr
+from synth.base.errors import Unsupported
+from synth.engines.analysis import invariants
+from synth.engines.cegis import bases, families
+from synth.engines.cegis import loop as cegis
+from synth.engines.cegis.side_conditions import Stopping
+from synth.engines.cegis.templates import Template, by_conditions
+from synth.engines.context import Context
+from synth.lang.problem import Side
+from synth.model import wp
+from synth.proof.certificate import Kind
+from synth.proof.facts import Goal
+from synth.proof.obligations import Reader, Strengthened
+from synth.proof.rules import subinvariance
+from synth.proof.smt import solver
+
+
+@dataclass(frozen=True)
+class Aim:
+    """What a search is for. With `best`, any bound is welcome, and the goal's own is 0."""
+
+    kind: Kind
+    goal: Goal
+    at: Mapping[str, Any] | None = None
+
+    @property
+    def best(self) -> bool:
+        return self.kind == "bound" and self.goal.bound.infinite is ex.FALSE
+
+    @property
+    def side(self) -> Side:
+        return self.goal.side
+
+    @property
+    def states(self) -> Expr:
+        """The initial states at which there is something to show."""
+        return self.goal.start if self.best else self.goal.pressing
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """A strengthened program for lower bounds, or the program on its invariants for upper ones."""
+
+    context: Context
+    regions: tuple[Expr, ...]
+    effort: cegis.Effort
+    counter: str | None = None
+    limit: str | None = None
+    limit_from: int = 1
+    depth: int = 1
+
+    @functools.cached_property
+    def read(self) -> Reader:
+        return subinvariance.extended(Reader(self.context.task, self.context.system), self.counter, self.limit)
+
+    @functools.cached_property
+    def loop(self) -> Strengthened:
+        large = ex.TRUE if self.limit is None else ex.le(self.limit_from, ex.var(self.limit, "int"))
+        return Strengthened(self.read.system, [region & large for region in self.regions])
+
+    @functools.cached_property
+    def stopping(self) -> Stopping:
+        return Stopping(self.loop, self.read, self.effort, self.depth)
+
+    def on_reachable(self, start: Expr, thorough: bool = False) -> Setting:
+        """The same regions, less states that no run reaches from `start`."""
+        large = ex.TRUE if self.limit is None else ex.le(self.limit_from, ex.var(self.limit, "int"))
+        self.effort.work += 500 if thorough else 100
+        found = invariants.infer(self.loop.system, start & large, self.loop.regions, thorough)
+        return replace(self, regions=tuple(region & invariant for region, invariant in zip(self.regions, found)))
+
+    def with_limit(self, start: Expr) -> Setting:
+        """With a symbolic bound, which lies well past the constants of the problem."""
+        context = self.context
+        roots = [start, *self.regions, *(bound.value for bound in context.invariants.values())]
+        atoms = ex.atoms(*roots, *(place.guard for place in context.system.locations))
+        largest = max((abs(ex.summands(atom.args[0])[1]) for atom in atoms), default=0)
+        name = context.job.limit or context.task.scope.fresh("M")
+        return replace(self, limit=name, limit_from=10 ** len(str(4 * int(largest) + 10)))
+
+    def with_counter(self) -> Setting:
+        """With the number of steps below the symbolic bound."""
+        name = self.context.task.scope.fresh("k")
+        below = ex.lt(ex.var(name, "int"), ex.var(self.limit or "", "int"))
+        return replace(self, counter=name, regions=(ex.TRUE, *(region & below for region in self.regions[1:])))
+
+    def _bases(self, family: families.Family, aim: Aim, mentioned: list[Expr]) -> dict[str, list[Expr]]:
+        """Raises `Unsupported` if there are none, or only those that the family's usual form has."""
+        system, lower = self.context.system, aim.side == "lower"
+        usual = bases.derive(system, mentioned, lower)
+        if family.roots == 1:
+            found = usual
+        else:
+            found = bases.derive(system, mentioned, not lower) if family.roots else bases.named(system, mentioned)
+        if not (found or family.bases) or (family.roots != 1 and found == usual):
+            raise Unsupported("")
+        return found
+
+    def template(self, family: families.Family, aim: Aim) -> Template:
+        names = {families.LIMIT: self.limit, families.COUNTER: self.counter}
+        symbols = {placeholder: ex.var(name, "int") for placeholder, name in names.items() if name is not None}
+        if any(family.uses(placeholder) and placeholder not in symbols for placeholder in names):
+            raise Unsupported(f"the template {family.name} needs --limit")
+        given = (
+            {index: bound.value for index, bound in self.context.invariants.items()}
+            if aim.side == given_side(self.context)
+            else {}
+        )
+        found = self._bases(family, aim, [aim.goal.bound.value, *given.values()]) if family.uses(families.BASE) else {}
+        trees = {}
+        for index, location, live in self.loop.heads():
+            splits = [s for s in (location.final, *family.splits) if s.names and s.names <= set(location.names)]
+            trees[index] = None if index in given else by_conditions(live, splits)
+        return Template(self.loop, family, trees, found, symbols, given)
+
+
+def given_side(context: Context) -> Side:
+    """`--invariant` is a subinvariant, unless the claim has an upper side alone."""
+    return "upper" if list(context.task.claims) == ["upper"] else "lower"
+
+
+def as_asked(context: Context, aim: Aim, effort: cegis.Effort) -> Setting:
+    """The user's regions and limit, less the states that no run reaches or where a given function is infinite."""
+    given = context.invariants if aim.side == given_side(context) else {}
+    regions = [~given[i].infinite if i in given else ex.TRUE for i in range(len(context.system.locations))]
+    if aim.side == "upper":
+        return Setting(context, tuple(regions), effort).on_reachable(aim.goal.pressing)
+    setting = Setting(context, tuple(context.regions.get(i, ex.TRUE) & r for i, r in enumerate(regions)), effort)
+    return (setting.with_limit(aim.goal.start) if context.job.limit else setting).on_reachable(aim.states)
+
+
+def without_traps(setting: Setting) -> Setting | None:
+    """The regions less pieces that no run ever leaves, where the value is 0 anyway. None if there are none."""
+    loop, system = setting.loop, setting.loop.system
+    if system.has_rewards:
+        return None
+    traps = []
+    for index, location, live in loop.heads():
+        steps = wp.outcomes(location)
+        conditions = ex.atoms(location.guard, *(e for o in steps for e in (o.condition, *o.updates.values())))
+        usable = [atom for atom in conditions if atom.names <= set(location.names)][:8]
+        family = families.Family("", (ex.ONE,))
+        pieces = Template(loop, family, {index: by_conditions(live, usable)}).pieces
+        traps += [piece for piece in pieces if piece.place == index]
+    while True:
+        inside = [
+            ex.disj(ex.conj(piece.path) for piece in traps if piece.place == index)
+            for index in range(len(system.locations))
+        ]
+        kept = []
+        for piece in traps:
+            stays = (
+                ex.implies(o.possible, wp.after(o, inside, ex.eq(o.worth, 0)))
+                for o in wp.outcomes(system.locations[piece.place])
+            )
+            setting.effort.work += 20
+            kept += [piece] if solver.solve(piece.premise & ~ex.conj(stays), 1).status == "unsat" else []
+        if len(kept) == len(traps):
+            return (
+                replace(setting, regions=tuple(r & ~trap for r, trap in zip(setting.regions, inside)))
+                if traps
+                else None
+            )
+        traps = kept

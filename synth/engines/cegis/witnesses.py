@@ -1,0 +1,180 @@
+"""The search for exit witnesses and countdowns, among the distances to the borders of the live region."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from synth.algebra import expr as ex
+from synth.algebra.evaluation import evaluate, evaluator
+from synth.algebra.expr import Expr
+from synth.algebra.printing import show
+from synth.base.rationals import Q
+from synth.engines.analysis.cells import bounding_box
+from synth.model import wp
+from synth.proof.certificate import ExitWitness
+from synth.proof.obligations import Obligation, Strengthened
+from synth.proof.rules import stopping
+from synth.proof.smt import solver
+
+_SECONDS = 2
+_LADDER = [Q(10) ** exponent for exponent in (0, 1, 2, 3, 4, 6, 9, 12, 15, 20, 30, 60)]
+_MOST_DISTANCES = 24
+_MOST_TUPLES = 30_000
+_MOST_ROUNDS = 40
+_REAL_STRETCH = 16
+_Move = tuple[int, ...] | None
+"""How each candidate changes on one outcome: -1 falls by 1 or more, 0 does not rise, 1 rises. None stops."""
+
+
+def valid(obligations: Iterator[Obligation]) -> bool:
+    return all(solver.solve(obligation.violation, _SECONDS).status == "unsat" for obligation in obligations)
+
+
+def size_of_parameters(loop: Strengthened) -> Expr:
+    """1 plus the sizes of the unwritten variables that have no bound of their own."""
+    parts = []
+    for variable in loop.system.parameters:
+        boxes = [bounding_box(live) for _, place, live in loop.heads() if variable in place.variables]
+        ranges = [box.get(variable.name, (None, None)) for box in boxes if box is not None]
+        if any(None in ends for ends in ranges):
+            positive = all(low is not None and low >= 0 for low, _ in ranges) and len(boxes) == len(loop.system.loops)
+            parts.append(variable.term if positive else ex.absolute(variable.term))
+    return ex.total([ex.ONE, *parts])
+
+
+def least_constant(loop: Strengthened, suffices: Callable[[Expr], bool], degree: int = 1) -> Expr | None:
+    """A round multiple of a power of the parameters' size, for a test that larger constants pass as well."""
+    size = size_of_parameters(loop)
+    for shape in dict.fromkeys(ex.power(size, ex.num(power)) for power in range(degree + 1)):
+        if suffices(shape):
+            return shape
+        low, high = 0, len(_LADDER) - 1
+        if suffices(shape * _LADDER[high]):
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (low, middle) if suffices(shape * _LADDER[middle]) else (middle, high)
+            return shape * _LADDER[high]
+    return None
+
+
+def _distances(loop: Strengthened) -> list[Expr]:
+    found: list[Expr] = []
+    for _, location, live in loop.heads():
+        for atom in ex.atoms(live):
+            if ex.is_affine(atom.args[0]):
+                found += [-atom.args[0], atom.args[0] - (atom.op == "le" and atom.args[0].sort == "int")]
+        for variable in location.variables:
+            low, high = (bounding_box(live) or {}).get(variable.name, (None, None))
+            found += [variable.term - low] if low is not None else []
+            found += [high - variable.term] if high is not None else []
+    moving = [distance for distance in found if distance.names & loop.system.written]
+    return list(dict.fromkeys(d * _REAL_STRETCH if d.sort == "real" else d for d in moving))
+
+
+def _holds(premise: Expr, conclusion: Expr) -> bool:
+    return solver.solve(premise & ~conclusion, _SECONDS).status == "unsat"
+
+
+def _candidates(loop: Strengthened) -> list[list[Expr]]:
+    """Bounded variants: each distance where it is bounded and 0 elsewhere, and the order of the loops."""
+    ceiling = size_of_parameters(loop) * _LADDER[-1]
+    found: dict[tuple[Expr, ...], list[Expr]] = {}
+    for distance in _distances(loop):
+        fits = [
+            distance.names <= set(at.names) and _holds(live, ex.between(0, distance, ceiling))
+            for _, at, live in loop.heads()
+        ]
+        variant = [ex.ZERO, *(distance if fit else ex.ZERO for fit in fits)]
+        if any(fits):
+            found.setdefault(tuple(v - ex.summands(v)[1] for v in variant) if all(fits) else tuple(variant), variant)
+    count = len(loop.system.locations)
+    orders = [[ex.num(count - 1 - i) for i in range(count)], [ex.num(i) for i in range(count)]] if count > 2 else []
+    return orders + list(found.values())[:_MOST_DISTANCES]
+
+
+def _moves(loop: Strengthened, index: int, state: dict[str, Any], candidates: Sequence[Sequence[Expr]]) -> set[_Move]:
+    """The moves from one state. A draw is tried near its ends and in the middle."""
+    location = loop.system.locations[index]
+    state = {name: state.get(name, 0) for name in location.names}
+    moves: set[_Move] = set()
+    for outcome in wp.outcomes(location):
+        for shares in itertools.islice(
+            itertools.product((Q(1, 100), Q(99, 100), Q(1, 2)), repeat=len(outcome.draws)), 27
+        ):
+            values = dict(state)
+            for draw, share in zip(outcome.draws, shares):
+                values[draw.term.data] = (
+                    evaluate(ex.floor(draw.low + (draw.high + 1 - draw.low) * share), values)
+                    if draw.term.sort == "int"
+                    else share
+                )
+            if evaluate(outcome.possible, values):
+                changes = [wp.after(outcome, variant) - variant[index] for variant in candidates]
+                live, *steps = evaluator([wp.after(outcome, loop.regions, ex.FALSE), *changes], list(values))(
+                    list(values.values())
+                )
+                moves.add(tuple(-1 if step <= -1 else int(step > 0) for step in steps) if live else None)
+    return moves
+
+
+def _progresses(order: tuple[int, ...], moves: set[_Move]) -> bool:
+    return any(move is None or next((move[i] for i in order if move[i]), 0) < 0 for move in moves)
+
+
+def _variants(loop: Strengthened) -> list[list[Expr]] | None:
+    """The shortest tuple that makes progress from the counterexamples so far, until Z3 has none left."""
+    candidates = _candidates(loop)
+    orders = itertools.chain.from_iterable(itertools.permutations(range(len(candidates)), n) for n in range(6))
+    seen: list[set[_Move]] = []
+    for order in itertools.islice(orders, _MOST_TUPLES):
+        if not all(_progresses(order, moves) for moves in reversed(seen)):
+            continue
+        variants = [candidates[i] for i in order]
+        for index, _, live in loop.heads():
+            answer = solver.solve(live & ex.le(stopping.chance_of_progress(loop, index, variants), 0), _SECONDS)
+            if answer.status != "unsat":
+                seen.append(_moves(loop, index, answer.state, candidates) if answer.status == "sat" else set())
+                break
+        else:
+            return variants
+        if len(seen) > _MOST_ROUNDS or not seen[-1]:
+            break
+    return None
+
+
+def exit_witness(loop: Strengthened) -> ExitWitness | None:
+    variants = _variants(loop)
+    if variants is None:
+        return None
+    chances = {index: stopping.chance_of_progress(loop, index, variants) for index in loop.system.loops}
+
+    def likely(chance: Expr) -> bool:
+        return valid(loop.everywhere("", lambda i: ex.lt(0, chance) & ex.le(chance, chances[i])))
+
+    weights = [o.weight for index in loop.system.loops for o in wp.outcomes(loop.system.locations[index])]
+    parameters = {variable.name for variable in loop.system.parameters}
+    fixed = sorted({weight.data for weight in weights if weight.op == "num"}, reverse=True)
+    guesses = [*map(ex.num, fixed[:2] + fixed[-1:]), *(w for w in weights if w.names and w.names <= parameters)]
+    chance = next((guess for guess in dict.fromkeys(guesses) if likely(guess)), None)
+    if chance is None:
+        odds = least_constant(loop, lambda c: likely(ex.inv(c)), degree=2)
+        chance = None if odds is None else ex.inv(odds)
+    ceiling = least_constant(
+        loop, lambda c: valid(loop.everywhere("", lambda i: ex.conj(ex.le(v[i], c) for v in variants)))
+    )
+    if chance is None or ceiling is None:
+        return None
+    return ExitWitness(tuple(tuple(map(show, variant[1:])) for variant in variants), show(ceiling), show(chance))
+
+
+def countdown(loop: Strengthened) -> list[Expr] | None:
+    """A distance that every step shortens."""
+    for distance in _distances(loop):
+        r = [distance] * len(loop.system.locations)
+        readable = all(distance.names <= set(location.names) for _, location, _ in loop.heads())
+        falling = loop.each_live_successor("", lambda i, after, r=r: ex.le(after(r), r[i] - 1))  # type: ignore[misc]
+        if readable and valid(itertools.chain(loop.everywhere("", lambda i, r=r: ex.le(0, r[i])), falling)):  # type: ignore[misc]
+            return r
+    return None

@@ -1,0 +1,114 @@
+"""Packed tables on ever larger boxes."""
+
+from __future__ import annotations
+
+import math
+import time
+
+from synth.algebra import expr as ex
+from synth.algebra.expr import Expr
+from synth.algebra.printing import show, tighten
+from synth.engines.analysis import regions
+from synth.engines.chain import explore, findings, packed
+from synth.engines.chain.run import ChainRun
+from synth.engines.chain.solution import Solved
+from synth.model import batches
+
+_GROWTH = 6
+_LEAST_TO_GIVE_UP = 1_500_000
+"""Bounds that stand still on fewer states may be waiting for a long counter."""
+_BYTES_A_STATE, _BYTES_AN_EDGE = 260, 36
+_LARGEST_DIRECT = _LARGEST_EXACT = 300_000
+_HEAD_START_SECONDS, _HEAD_START_STATES = 4, 300_000
+_WAIT_FACTOR = 1.3
+
+
+class _Rounds:
+    def __init__(self, run: ChainRun) -> None:
+        self.run, self.explorer = run, explore.Explorer(run.system, run.regions, run.entries)
+        self.origin = regions.origin(run.system, run.context.admitted if run.sample.whole else ex.TRUE) | run.origin
+        self.distance, self.before, self.round_states = 8, (4, 1), math.inf
+        self.racing, self.waited = run.job.engine == "auto" and not run.job.chain_first, False
+
+    def give_way(self, states: float, seconds: float) -> None:
+        """Wait once before the chain gets large. CEGIS settles most of what it can soon, and in far less memory."""
+        if self.racing and not self.waited and states > _HEAD_START_STATES:
+            self.waited = True
+            time.sleep(max(0, min(seconds, self.run.context.seconds_left() / 10)))
+
+    def wall(self, direction: regions.Direction) -> Expr:
+        return direction.within(self.distance, self.origin)
+
+    def at_limit(self) -> bool:
+        states, edges = self.explorer.states, self.explorer.edges
+        return states >= self.run.most_states or states * _BYTES_A_STATE + edges * _BYTES_AN_EDGE > self.run.room
+
+    def explore(self) -> bool:
+        """False if a limit or a quarter of the time that is left ended the round early."""
+        run, pause = self.run, time.monotonic() + self.run.context.seconds_left() / 4
+
+        def full() -> bool:
+            self.give_way(self.explorer.states, _WAIT_FACTOR * (run.job.timeout - run.context.seconds_left()))
+            return self.at_limit() or self.explorer.states > self.round_states or time.monotonic() > pause
+
+        walled = regions.confined(run.system, run.regions, run.runaways, self.wall)
+        return self.explorer.explore(walled, full, run.most_states)
+
+    def region(self, chain: packed.Chain, complete: bool) -> list[str]:
+        """The region in words, without the walls that no run has met."""
+        system, given = self.run.system, self.run.job.strengthen
+        if not complete:
+            return [f"the first {chain.size:,} states (--max-states {chain.size})"] * len(system.loops)
+        frames = {place: frame for place, _, frame in batches.by_location(system, chain.layout, chain.leaving_to)}
+        met = [d for d in self.run.runaways if d.place in frames and not frames[d.place].mask(self.wall(d)).all()]
+        walls = [ex.conj(self.wall(d) for d in met if d.place == index) for index in system.loops]
+        return [*given, *(show(tighten(wall)) for wall in walls[len(given) :])]
+
+    def solve(self, complete: bool, last: bool, full: bool) -> Solved:
+        run, chain, overlap = self.run, packed.Chain(self.explorer), self.explorer.overlap
+        region = self.region(chain, complete)
+        if last or full:
+            self.explorer.release()
+        solved = chain.solve(run.outside(chain.closed), max(run.job.precision, 1e-14))
+        if last and chain.size <= _LARGEST_DIRECT and not run.sharp(solved) and not self.would_settle(solved):
+            run.report(solved, region, "strict", overlap)
+            if run.done:
+                return solved
+            solved = chain.solve(run.outside(chain.closed), 1e-14 if chain.size > _LARGEST_DIRECT // 10 else 0)
+        del chain  # the checker needs the room
+        run.report(solved, region, "strict", overlap)
+        return solved
+
+    def would_settle(self, solved: Solved) -> bool:
+        run = self.run
+        return run.job.mode == "prove" and bool(findings.supported(run.context, run.sample, solved)[1])
+
+    def enlarge(self, states: int, complete: bool, factor: float) -> None:
+        """Aim for `factor` times the states, from how their number has grown with the distance so far."""
+        run, explored = self.run, self.explorer.states
+        if complete:
+            growth = math.log(max(1.0, states / self.before[1])) / math.log(self.distance / self.before[0])
+            self.before = self.distance, states
+            self.distance = math.ceil(self.distance * factor ** (1 / max(0.25, growth)))
+        self.round_states = max(10 * _GROWTH * explored if complete else factor * explored, 10_000)
+        run.context.note("help", "")
+        run.sharpen_tail()
+        self.racing = run.job.engine == "auto"
+        self.give_way(factor * explored, run.began + _HEAD_START_SECONDS - time.monotonic())
+
+
+def grow(run: ChainRun) -> bool | None:
+    """True if the chain is complete and solved well enough, None if it needs the exact path, False otherwise."""
+    rounds = _Rounds(run)
+    while True:
+        started, complete = time.monotonic(), rounds.explore()
+        last, full = complete and not rounds.explorer.can_grow(run.regions), not complete and rounds.at_limit()
+        solved = rounds.solve(complete, last, full)
+        if full:
+            run.stopped_growing(solved.states)
+        if last:
+            return True if run.done or run.sharp(solved) or solved.states > _LARGEST_EXACT else None
+        affordable = run.context.seconds_left() / (1.5 * (time.monotonic() - started))
+        if run.done or full or affordable < 1.3 or (run.stalled() and solved.states > _LEAST_TO_GIVE_UP):
+            return False
+        rounds.enlarge(solved.states, complete, min(_GROWTH, affordable))

@@ -1,0 +1,137 @@
+"""What the exact and the packed rounds share: one sample of initial states, its limits, and the way to the checker."""
+
+from __future__ import annotations
+
+import functools
+import math
+import time
+from collections.abc import Sequence
+
+from synth.algebra import expr as ex
+from synth.algebra import intervals
+from synth.base import rationals
+from synth.base.machine import peak_megabytes
+from synth.engines.analysis import regions
+from synth.engines.chain import findings, tails
+from synth.engines.chain.findings import Sample
+from synth.engines.chain.solution import Solved
+from synth.engines.context import Context
+from synth.model.system import ENTRY
+from synth.proof.certificate import Beyond
+from synth.proof.obligations import Reader
+from synth.proof.results import Explanation
+from synth.proof.tables import borders
+
+_STALLS = 2
+_WIDEST = 2**21
+
+
+def _shortfall(solved: Solved) -> str:
+    lower = solved.values["lower"]
+    low, high = (rationals.decimal(rationals.extended(end(lower)), up=False, digits=9) for end in (min, max))
+    reached = f"the lower bound {low}" if low == high else f"lower bounds from {low} to {high}"
+    return f"a chain of {solved.states:,} states gives {reached}, and {solved.escape:.3g} of the probability escapes it"
+
+
+class ChainRun:
+    """The search from one sample of initial states."""
+
+    def __init__(self, context: Context, sample: Sample) -> None:
+        self.context, self.sample, self.system, self.job = context, sample, context.system, context.job
+        self.regions = [context.regions.get(index, ex.TRUE) for index in range(len(self.system.locations))]
+        self.entries = sample.starts.entries()
+        self.room = (context.megabytes - peak_megabytes() - 80) * 2**20
+        # States that can only refute get a small share, since other work is waiting.
+        self.most_states = min(self.job.max_states or 2**30, 2**30 if sample.covers else 20_000)
+        self.began = time.monotonic()
+        self.history: list[list[float]] = []
+        self.sharpened = False
+
+    @functools.cached_property
+    def beyond(self) -> Beyond | None:
+        found = tails.find(self.context)
+        if found is None:
+            self.context.note("obstacle", self.context.safety.obstacle, "safety")
+        return found
+
+    def outside(self, closed: bool) -> borders.Outside:
+        return borders.outside(Reader(self.context.task, self.system), None if closed else self.beyond)
+
+    @property
+    def done(self) -> bool:
+        if self.job.mode == "prove":
+            return not self.context.open_sides
+        lower, upper = self.context.best.get("lower", 0), self.context.best.get("upper", rationals.INFINITY)
+        return lower == upper or (
+            upper != rationals.INFINITY and upper - lower <= rationals.Q(self.job.precision) * lower
+        )
+
+    def report(self, solved: Solved, region: Sequence[str], rule: str, overlap: bool) -> None:
+        context = self.context
+        if overlap:
+            context.note("warning", "commands overlap in some states; one of them is chosen uniformly", "overlap")
+        context.note("progress", f"{solved.states:,} states", "chain")
+        if self.sample.covers:
+            context.note("obstacle", _shortfall(solved), "chain")
+        self.history.append(
+            [float(min(1e300, *solved.values["lower"])), float(min(1e300, max(solved.values.get("upper", [0]))))]
+        )
+        kind, found = findings.supported(context, self.sample, solved)
+        vouches = solved.closed and (self.sample.whole or all(fact.at is not None for fact in found))
+        if found and (vouches or self.beyond is not None):
+            explanations = [
+                Explanation(
+                    f.side,
+                    "chain",
+                    rule if f.side == "lower" else "Park induction" if solved.closed else "tightness",
+                    tuple(region),
+                    states=solved.states,
+                    escape=solved.escape,
+                )
+                for f in found
+            ]
+            if rejection := context.submit(kind, solved.proof(found, None if vouches else self.beyond), explanations):
+                context.note("obstacle", f"the checker rejected a table: {rejection}", "table")
+
+    def sharpen_tail(self) -> None:
+        """Try once for a better bound beyond the table, when a larger table has not halved the gap."""
+        gaps = [upper - lower for lower, upper in self.history[-2:]]
+        if not self.sharpened and len(gaps) == 2 and not 0 < gaps[1] < gaps[0] / 2 and self.beyond is not None:
+            self.beyond, self.sharpened = tails.decaying(self.context, self.beyond), True
+
+    def stalled(self) -> bool:
+        """For `bound`: the last few enlargements have changed nothing that matters."""
+        recent = self.history[-_STALLS - 1 :]
+        settled = all(math.isclose(a, b, rel_tol=self.job.precision / 100) for a, b in zip(recent[0], recent[-1]))
+        return self.job.mode == "bound" and len(recent) > _STALLS and settled and recent[-1][0] > 0
+
+    def sharp(self, solved: Solved) -> bool:
+        """Whether a more precise solution of the same chain would be of no use."""
+        if not solved.closed or "upper" not in solved.values:
+            return self.job.mode == "bound" or not self._near_claim(solved)
+        pairs = set(zip(solved.values["lower"], solved.values["upper"]))
+        return self.job.mode == "bound" and all(b == a or b - a <= self.job.precision * a for a, b in pairs)
+
+    def _near_claim(self, solved: Solved) -> bool:
+        claim = self.context.task.claims.get("lower")
+        pairs = set(zip(solved.values["lower"], self.sample.starts.wanted(claim))) if claim else ()
+        return all(value >= wanted * (1 - 1e-4) for value, wanted in pairs) and bool(pairs)
+
+    def stopped_growing(self, states: int) -> None:
+        if self.sample.covers:
+            cause = "--max-states" if states >= self.most_states else "the memory limit (--max-memory)"
+            self.context.note("limit", f"the chain stopped growing at {states:,} states: {cause} is reached", "growth")
+
+    @functools.cached_property
+    def origin(self) -> intervals.Box:
+        """The range of each variable among the initial states."""
+        columns = zip(self.system.locations[ENTRY].names, zip(*self.entries))
+        return {name: (min(values), max(values)) for name, values in columns}
+
+    @functools.cached_property
+    def runaways(self) -> list[regions.Direction]:
+        places = self.system.locations
+        unwritten = {name: ends for name, ends in self.origin.items() if name not in self.system.written}
+        free = [index for index in self.system.loops if index not in self.context.regions]
+        boxes = {i: intervals.implied(places[i].domain & ~places[i].final, unwritten) for i in free}
+        return regions.runaways(self.system, boxes, self.system.variables, _WIDEST)

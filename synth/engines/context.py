@@ -1,0 +1,134 @@
+"""What a worker knows of its job, and the one way from an engine to a verdict: through the checker."""
+
+from __future__ import annotations
+
+import functools
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from synth.algebra import expr as ex
+from synth.algebra import intervals
+from synth.algebra.variables import Variable
+from synth.base import rationals
+from synth.base.errors import InputError, Source, Span
+from synth.engines import loading
+from synth.engines.analysis.safety import Safety
+from synth.engines.job import Job, Note, Send
+from synth.lang import tasks
+from synth.lang.problem import SIDES, Bound, Side
+from synth.proof import facts, verdict, wording
+from synth.proof.certificate import Fact, Kind, Proof
+from synth.proof.facts import Goal
+from synth.proof.obligations import Rejected
+from synth.proof.results import Explanation
+from synth.proof.smt import solver
+
+
+class Context:
+    def __init__(self, job: Job, deadline: float, send: Send, megabytes: float = 0) -> None:
+        self.megabytes = megabytes
+        self.job, self.deadline, self.send = job, deadline, send
+        self.task = task = loading.task_of(job)
+        self.system, self.admitted = task.system, facts.admitted(task)
+        self.symbols = [] if job.limit is None else [Variable(job.limit, "int")]
+        given = [tasks.condition(task.scope, Source("--strengthen", text), self.symbols) for text in job.strengthen]
+        self.regions = {index: region | self.system.locations[index].final for index, region in enumerate(given, 1)}
+        self.invariants = {
+            index: tasks.bound(*tasks.formula(task.scope, Source("--invariant", text), self.symbols))
+            for index, text in enumerate(job.invariants, 1)
+        }
+        self.safety = Safety(self.system, self.admitted)
+        self.best: dict[Side, Any] = {}
+        self.proved: set[Side] = set()
+        self.refuted = False
+        send(wording.statement(task))
+
+    def note(self, kind: Any, text: str, topic: str = "") -> None:
+        self.send(Note(kind, text, topic))
+
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def require_initial_state(self) -> None:
+        """Raise an input error if no state is admitted, or if a claim is undefined in one."""
+        if self.some_state is None:
+            option = "--at" if self.job.problem.at is not None else "--assume"
+            text = self.job.problem.at or self.job.problem.assume
+            cause = f"no initial state satisfies {option}, given the types and ranges of the variables"
+            raise (
+                InputError(cause, Span(Source(option, text), 0))
+                if text
+                else InputError("the model has no initial state; see --assume and --const")
+            )
+        for fault in self.task.faults:
+            if (answer := solver.solve(self.admitted & fault.condition, 5)).status == "sat":
+                raise InputError(f"{fault.cause} in the initial state {wording.state(answer.state)}", fault.span)
+
+    @functools.cached_property
+    def some_state(self) -> dict[str, Any] | None:
+        answer = solver.solve(self.admitted, 5)
+        return None if answer.status == "unsat" else answer.state
+
+    @functools.cached_property
+    def is_capped(self) -> bool:
+        """Whether the value is plainly finite, as a probability is."""
+        worths = (outcome.worth for place in self.system.locations for outcome in place.outcomes())
+        return not self.system.has_rewards and all(intervals.extent(worth, {})[1] is not None for worth in worths)
+
+    def complete(self, values: Mapping[str, Any]) -> dict[str, Any] | None:
+        """An admitted initial state with the given values, if there is one."""
+        variables = self.system.variables
+        fixed = {v.name: values[v.name] for v in variables if v.name in values}
+        if any(v.sort == "int" and fixed.get(v.name, 0) % 1 for v in variables):
+            return None
+        answer = solver.solve(ex.substitute(self.admitted, {name: ex.num(value) for name, value in fixed.items()}), 5)
+        return (
+            {v.name: fixed.get(v.name, answer.state.get(v.name, 0)) for v in variables}
+            if answer.status == "sat"
+            else None
+        )
+
+    def fact(self, side: Side, value: Any = None, at: Mapping[str, Any] | None = None) -> Fact:
+        state = None if at is None else {name: rationals.ratio(x) for name, x in at.items()}
+        return Fact(side, None if value is None else rationals.ratio(value), state)
+
+    def goal(self, side: Side, bound: Bound | None = None, at: Mapping[str, Any] | None = None) -> Goal:
+        start = facts.goal(self.task, self.fact(side, 0, at)).start
+        return Goal(side, self.task.claims[side] if bound is None else bound, start)
+
+    @property
+    def open_sides(self) -> list[Side]:
+        if self.job.mode == "bound":
+            return list(SIDES)
+        return [] if self.refuted else [side for side in self.task.claims if side not in self.proved]
+
+    def improves(self, side: Side, value: Any) -> bool:
+        return side not in self.best or facts.meets(side, value, self.best[side], strict=True)
+
+    def shortened(self, side: Side, value: Any, exact: bool = False) -> Any:
+        """A bound with no more digits than anyone asked for, rounded outward."""
+        value = rationals.extended(value)
+        if (
+            value == rationals.INFINITY
+            or rationals.bits(value) <= (10_000 if exact else 48)
+            or (exact and not self.job.precision)
+        ):
+            return value
+        digits = max(17, len(str(int(1 / max(self.job.precision, 1e-300)))) + 3)
+        return rationals.rounded(value, digits, up=side == "upper")
+
+    def submit(self, kind: Kind, proof: Proof, explanations: list[Explanation]) -> Rejected | None:
+        """Have the checker judge a proof, and pass it on only if it holds."""
+        try:
+            accepted = verdict.accept(self.task.problem, kind, proof)
+        except Rejected as rejection:
+            return rejection
+        for fact in proof.facts:
+            if kind == "bound":
+                self.best[fact.side] = rationals.from_ratio(fact.value or "0")
+            self.proved |= {fact.side} if kind == "prove" else set()
+        self.refuted |= kind == "refute"
+        self.send(replace(accepted, proof=proof if self.job.keep_proofs else None, explanations=tuple(explanations)))
+        return None

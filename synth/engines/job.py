@@ -1,0 +1,79 @@
+"""A run as plain data, and the messages that its workers send back."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from synth.base.errors import Source
+from synth.lang.problem import Problem
+
+Send = Callable[[Any], None]
+
+
+@dataclass(frozen=True)
+class Job:
+    """`max_memory` is in megabytes. Without `keep_proofs`, proofs are checked and then dropped."""
+
+    mode: Literal["prove", "bound"]
+    problem: Problem
+    strengthen: tuple[str, ...] = ()
+    invariants: tuple[str, ...] = ()
+    limit: str | None = None
+    template: Source | None = None
+    engine: str = "auto"
+    precision: float = 1e-6
+    timeout: float = 60
+    max_states: int | None = None
+    max_memory: int | None = None
+    keep_proofs: bool = True
+    hurry: bool = False
+    """Whether the cheapest proof is wanted, as in a sweep, and not the one that reads best."""
+
+    @property
+    def hinted(self) -> bool:
+        """Whether the user has said what the proof is to look like."""
+        return bool(self.invariants) or self.limit is not None or self.template is not None
+
+    @property
+    def chain_first(self) -> bool:
+        """Whether `auto` holds the symbolic engines back until the chain engine asks for help."""
+        return self.mode == "bound" or self.problem.language != "pgcl" or self.hurry
+
+
+class Start(enum.Enum):
+    AT_ONCE = enum.auto()
+    ON_CALL = enum.auto()
+    """When a running engine asks for help or ends, or has had its head start."""
+    ON_A_FREE_CORE = enum.auto()
+    """When a running engine ends."""
+    NEVER = enum.auto()
+
+
+@dataclass(frozen=True)
+class Engine:
+    """`plan` names a function of a `Context`, as `module:function`. It is loaded in the engine's own process.
+
+    `start` says when the engine joins under `--engine auto`. `head_start` is the share of the time for which it may
+    keep others on call.
+    """
+
+    name: str
+    plan: str
+    start: Callable[[Job], Start]
+    head_start: float = 1 / 20
+
+
+@dataclass(frozen=True)
+class Note:
+    """A later note on a topic replaces an earlier one.
+
+    An obstacle goes into the reason for `unknown`, and a limit is told with any verdict. `final` says that no search
+    can improve the bounds. `help` asks for the other engine to start.
+    """
+
+    kind: Literal["progress", "warning", "obstacle", "limit", "final", "help"]
+    text: str
+    topic: str = ""

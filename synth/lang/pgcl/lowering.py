@@ -1,0 +1,232 @@
+"""pGCL statements to a transition system, by running each loop body on symbolic states.
+
+Variables whose values cannot matter are dropped as the run goes, so that paths which differ only in them merge.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from synth.algebra import expr as ex
+from synth.algebra.expr import Expr
+from synth.algebra.variables import Draw, Variable
+from synth.base import limits
+from synth.base.errors import TooLarge
+from synth.lang.pgcl.statements import Assign, Block, Branch, Check, Choice, Diverge, Loop, Statement, Tick
+from synth.model.system import DIVERGE, END, Fault, Location, Outcome, System, single_choice
+
+Names = frozenset[str]
+
+
+class _Relevance:
+    """Which variables can affect the result from each point on."""
+
+    def __init__(self, observed: dict[Loop, Names]) -> None:
+        self.observed = observed
+        self.after: dict[Statement, Names] = {}
+        self.at_head: dict[Loop, Names] = {}
+
+    def block(self, block: Block, needed: Names) -> Names:
+        for statement in reversed(block):
+            self.after[statement] = needed
+            needed = self._before(statement, needed)
+        return needed
+
+    def _before(self, statement: Statement, needed: Names) -> Names:
+        match statement:
+            case Check(fault):
+                return needed | fault.condition.names
+            case Tick(amount):
+                return needed | amount.names
+            case Assign(name, value, draw) if name in needed:
+                if draw is None:
+                    return needed - {name} | value.names
+                return needed - {name} | value.names - draw.term.names | draw.low.names | draw.high.names
+            case Diverge():
+                return frozenset()
+            case Branch(guard, then, otherwise):
+                return guard.names | self.block(then, needed) | self.block(otherwise, needed)
+            case Choice(arms):
+                return frozenset().union(*[weight.names | self.block(arm, needed) for weight, arm in arms])
+            case Loop(guard, checks, body):
+                # Starting from the last result keeps nested loops from costing a factor each.
+                head = self.block(checks, needed | guard.names | self.observed.get(statement, needed))
+                head |= self.at_head.get(statement, head)
+                while head != self.at_head.get(statement):
+                    self.at_head[statement] = head
+                    head |= self.block(body, head)
+                self.block(checks, head)
+                return head
+        return needed
+
+
+@dataclass(frozen=True)
+class _Path:
+    condition: Expr
+    weight: Expr
+    values: dict[str, Expr]
+    reward: Expr = ex.ZERO
+    draws: tuple[Draw, ...] = ()
+    decided: frozenset[Expr] = frozenset()
+
+    def read(self, e: Expr) -> Expr:
+        return ex.substitute(e, self.values)
+
+    def given(self, test: Expr) -> list[_Path]:
+        if test is ex.FALSE or ~test in self.decided:
+            return []
+        if test is ex.TRUE or test in self.decided:
+            return [self]
+        return [replace(self, condition=self.condition & test, decided=self.decided | {test})]
+
+
+def _either(a: Expr, b: Expr) -> Expr:
+    if a.op == b.op == "and" and a.args[:-1] == b.args[:-1] and a.args[-1] is ~b.args[-1]:
+        return ex.conj(a.args[:-1])
+    return a | b
+
+
+def _join(a: _Path, b: _Path) -> _Path:
+    if a.condition is b.condition:
+        return replace(a, weight=a.weight + b.weight, decided=a.decided & b.decided)
+    exclusive = any(~test in b.decided for test in a.decided)
+    if exclusive:
+        weight = ex.ite(a.condition, a.weight, b.weight)
+    else:
+        weight = ex.ite(a.condition, a.weight, 0) + ex.ite(b.condition, b.weight, 0)
+    return replace(a, condition=_either(a.condition, b.condition), weight=weight, decided=a.decided & b.decided)
+
+
+def _merge(paths: list[_Path], needed: Names) -> list[_Path]:
+    merged: dict[object, _Path] = {}
+    for path in paths:
+        values = {name: value for name, value in path.values.items() if name in needed}
+        key = (frozenset(values.items()), path.reward, path.draws)
+        merged[key] = _join(merged[key], path) if key in merged else replace(path, values=values)
+    if len(merged) > limits.PATHS:
+        raise TooLarge(f"a loop body has more than the limit of {limits.PATHS} different paths")
+    return list(merged.values())
+
+
+class _Step:
+    """Collects the outcomes and faults of the step from one location."""
+
+    def __init__(self, relevance: _Relevance, places: dict[Loop, int], variables: dict[str, Variable]) -> None:
+        self.relevance, self.places, self.variables = relevance, places, variables
+        self.outcomes: list[Outcome] = []
+        self.faults: list[Fault] = []
+
+    def leave(self, paths: list[_Path], target: int, needed: Names, worth: Expr = ex.ZERO) -> None:
+        for path in _merge(paths, needed):
+            updates = {} if target < 0 else {n: v for n, v in path.values.items() if v is not self.variables[n].term}
+            self.outcomes.append(
+                Outcome(target, path.weight, updates, path.condition, path.reward, path.read(worth), path.draws)
+            )
+
+    def run(self, block: Sequence[Statement], paths: list[_Path]) -> list[_Path]:
+        for statement in block:
+            paths = _merge(self._execute(statement, paths), self.relevance.after[statement]) if paths else []
+        return paths
+
+    def arrive(self, loop: Loop, paths: list[_Path]) -> list[_Path]:
+        """Stop at the head where the guard holds, and return the paths that pass it."""
+        paths = self.run(loop.checks, paths)
+        tests = [path.read(loop.guard) for path in paths]
+        inside = [found for path, test in zip(paths, tests) for found in path.given(test)]
+        self.leave(inside, self.places[loop], self.relevance.at_head[loop])
+        return [found for path, test in zip(paths, tests) for found in path.given(~test)]
+
+    def _execute(self, statement: Statement, paths: list[_Path]) -> list[_Path]:
+        match statement:
+            case Check(fault):
+                for path in paths:
+                    condition = ex.conj([path.condition, ex.lt(0, path.weight), path.read(fault.condition)])
+                    if condition is not ex.FALSE:
+                        self.faults.append(replace(fault, condition=condition, draws=path.draws))
+            case Tick(amount):
+                return [replace(path, reward=path.reward + path.read(amount)) for path in paths]
+            case Assign(name) if name in self.relevance.after[statement]:
+                return [_assign(statement, path) for path in paths]
+            case Diverge():
+                self.leave(paths, DIVERGE, frozenset())
+                return []
+            case Loop():
+                return self.arrive(statement, paths)
+            case Branch():
+                return [found for path in paths for found in self._branch(statement, path)]
+            case Choice(arms):
+                results: list[_Path] = []
+                for weight, arm in arms:
+                    entering = [replace(path, weight=path.weight * path.read(weight)) for path in paths]
+                    results += self.run(arm, [path for path in entering if path.weight is not ex.ZERO])
+                return results
+        return paths
+
+    def _branch(self, branch: Branch, path: _Path) -> list[_Path]:
+        test, before = path.read(branch.guard), len(self.outcomes)
+        starts = path.given(test), path.given(~test)
+        then, otherwise = self.run(branch.then, starts[0]), self.run(branch.otherwise, starts[1])
+        ends = then + otherwise
+        plain = all(end.weight is path.weight and end.draws == path.draws for end in ends)
+        if not (len(then) == len(otherwise) == 1 and plain and before == len(self.outcomes)):
+            return ends
+        # Without chance on either side, one path with conditional values stands for both.
+        a, b = ends
+        terms = {name: self.variables[name].term for name in {**a.values, **b.values}}
+        values = {name: ex.ite(test, a.values.get(name, t), b.values.get(name, t)) for name, t in terms.items()}
+        return [replace(path, values=values, reward=ex.ite(test, a.reward, b.reward))]
+
+
+def _assign(statement: Assign, path: _Path) -> _Path:
+    draws = path.draws
+    if (draw := statement.draw) is not None:
+        draws += (Draw(draw.term, path.read(draw.low), path.read(draw.high)),)
+    return replace(path, values={**path.values, statement.name: path.read(statement.value)}, draws=draws)
+
+
+_Rest = tuple[Block, int, "Loop | None", "_Rest | None"]
+"""What follows a statement: a block from some index, the loop whose body it is, and what follows that."""
+
+
+def _loops(block: Block, owner: Loop | None, outer: _Rest | None, found: dict[Loop, _Rest]) -> None:
+    for index, statement in enumerate(block):
+        rest = (block, index + 1, owner, outer)
+        match statement:
+            case Loop():
+                found[statement] = rest
+                _loops(statement.body, statement, rest, found)
+            case Branch(_, then, otherwise):
+                _loops(then, None, rest, found)
+                _loops(otherwise, None, rest, found)
+            case Choice(arms):
+                for _, arm in arms:
+                    _loops(arm, None, rest, found)
+
+
+def lower(
+    program: Block, post: Expr, variables: dict[str, Variable], written: set[str], observed: list[Names]
+) -> System:
+    """`observed` variables are kept at their loop's head, because a user's region or invariant reads them."""
+    following: dict[Loop, _Rest] = {}
+    _loops(program, None, None, following)
+    relevance = _Relevance(dict(zip(following, observed)))
+    at_entry = relevance.block(program, post.names)
+    places = {loop: index for index, loop in enumerate(following, 1)}
+
+    def location(name: str, needed: Names, guard: Expr, rest: _Rest | None) -> Location:
+        step = _Step(relevance, places, variables)
+        paths = [_Path(ex.TRUE, ex.ONE, {}, decided=frozenset(ex.conjuncts(guard)))]
+        while rest is not None:
+            block, start, owner, rest = rest
+            paths = step.run(block[start:], paths)
+            paths = paths if owner is None else step.arrive(owner, paths)
+        step.leave(paths, END, post.names, post)
+        kept = tuple(variable for variable in variables.values() if variable.name in needed)
+        return Location(name, kept, guard, single_choice(step.outcomes), tuple(step.faults))
+
+    locations = [location("the entry", at_entry, ex.TRUE, (program, 0, None, None))]
+    for loop, rest in following.items():
+        name = f"the loop at line {loop.line}"
+        locations.append(location(name, relevance.at_head[loop], loop.guard, (loop.body, 0, loop, rest)))
+    return System(tuple(variables.values()), tuple(locations), frozenset(written))

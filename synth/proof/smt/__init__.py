@@ -1,0 +1,1 @@
+"""Obligations as questions to Z3."""

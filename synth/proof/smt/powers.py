@@ -1,0 +1,89 @@
+"""True facts about powers with variable exponents, which a solver sees only as unknown reals.
+
+Each fact holds for every base and all integer exponents. tests/test_powers.py evaluates them exactly.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from synth.algebra import expr as ex
+from synth.algebra.evaluation import evaluate
+from synth.algebra.expr import Expr
+from synth.base import rationals
+
+_MOST_BITS = 4096
+_SYMBOLIC_STEPS = 3
+_Power = tuple[Expr, Expr]
+"""The power, and its exponent."""
+
+
+def _pairs(powers: Sequence[Expr]) -> Iterator[tuple[Expr, _Power, _Power]]:
+    """Two powers of one base, where 1 counts as the power with exponent 0."""
+    for base in dict.fromkeys(power.args[0] for power in powers):
+        family = [(power, power.args[1]) for power in powers if power.args[0] is base] + [(ex.ONE, ex.ZERO)]
+        for a, b in itertools.combinations(family, 2):
+            yield base, a, b
+
+
+def _apart(base: Expr, a: _Power, b: _Power, gap: int) -> Expr:
+    """How two powers compare when their exponents differ by exactly, at least, or at most `gap`."""
+    reach = _MOST_BITS // max(1, rationals.bits(base.data)) if base.op == "num" else _SYMBOLIC_STEPS
+    gap = max(-reach, min(gap, reach))
+    left, right = a[0] * ex.power(base, ex.num(max(0, -gap))), b[0] * ex.power(base, ex.num(max(0, gap)))
+    difference = a[1] - b[1]
+    more, fewer = ex.le(gap, difference), ex.le(difference, gap)
+    return ex.conj(
+        [
+            ex.implies(~ex.eq(base, 0) & more & fewer, ex.eq(left, right)),
+            ex.implies(
+                ex.lt(0, base) & ex.le(base, 1),
+                ex.implies(more, ex.le(left, right)) & ex.implies(fewer, ex.le(right, left)),
+            ),
+            ex.implies(ex.le(1, base), ex.implies(more, ex.le(right, left)) & ex.implies(fewer, ex.le(left, right))),
+        ]
+    )
+
+
+def _rivals(powers: Sequence[Expr]) -> Iterator[tuple[Expr, Expr]]:
+    """Two powers with one exponent and positive constant bases, the smaller base first."""
+    for p, q in itertools.permutations(powers, 2):
+        r, s = p.args[0], q.args[0]
+        if p.args[1] is q.args[1] and r.op == s.op == "num" and 0 < r.data < s.data:
+            yield p, q
+
+
+def _outgrown(p: Expr, q: Expr, point: int) -> Expr:
+    """The quotient `p / q` falls as the exponent grows, so its value at one point bounds it on each side."""
+    ratio, exponent = p.args[0].data / q.args[0].data, p.args[1]
+    reach = _MOST_BITS // rationals.bits(ratio)
+    point = max(-reach, min(point, reach))
+    level = q * rationals.power(ratio, point)
+    return ex.implies(ex.le(point, exponent), ex.le(p, level)) & ex.implies(ex.le(exponent, point), ex.le(level, p))
+
+
+def general_facts(powers: Sequence[Expr]) -> list[Expr]:
+    facts = []
+    for power in powers:
+        base, exponent = power.args
+        facts.append(ex.implies(ex.lt(0, base), ex.lt(0, power)))
+        facts.append(ex.implies(ex.eq(base, 0), ex.eq(power, ex.indicator(ex.eq(exponent, 0)))))
+        if base.op == "num" and base.data > 0:
+            facts.append(ex.le((base - 1) * exponent + 1, power))  # Bernoulli's inequality
+        if base.op == "num" and base.data == -1:
+            facts.append(ex.eq(power, 1) | ex.eq(power, -1))
+    for base, a, b in _pairs(powers):
+        difference = a[1] - b[1]
+        gaps = [int(difference.data)] if difference.op == "num" else [-1, 0, 1]
+        facts += [_apart(base, a, b, gap) for gap in gaps]
+    for p, q in _rivals(powers):
+        facts += [_outgrown(p, q, 0)] + [ex.eq(p * q, 1)] * (p.args[0].data * q.args[0].data == 1)
+    return facts
+
+
+def facts_at(powers: Sequence[Expr], state: Mapping[str, Any]) -> list[Expr]:
+    """Facts for the exponents of one state, which rule out a solver's wrong guess of the powers there."""
+    facts = [_apart(base, a, b, int(evaluate(a[1] - b[1], state))) for base, a, b in _pairs(powers)]
+    return facts + [_outgrown(p, q, int(evaluate(p.args[1], state))) for p, q in _rivals(powers)]

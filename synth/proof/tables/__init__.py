@@ -1,0 +1,1 @@
+"""The rules for proofs that list states."""

@@ -1,0 +1,103 @@
+"""Problems and proofs in words."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from synth.algebra import expr as ex
+from synth.algebra import printing
+from synth.algebra.expr import Expr
+from synth.algebra.printing import show
+from synth.base import rationals
+from synth.lang.problem import Problem, Side, Task, opposite
+from synth.proof import facts
+from synth.proof.certificate import Fact, SideCondition
+
+
+@dataclass(frozen=True)
+class Statement:
+    """The problem in words. `claims` has the text of each side, its relation, and its value if it is a constant."""
+
+    problem: Problem
+    measure: str
+    states: str
+    claims: dict[Side, tuple[str, str, str | None]]
+    exact: bool
+    warnings: tuple[str, ...]
+
+
+def state(values: Mapping[str, Any]) -> str:
+    return printing.show_state(dict(sorted(values.items())))
+
+
+def statement(task: Task) -> Statement:
+    problem = task.problem
+    states = f"from {problem.at}" if problem.at else f"from every state with {problem.assume}" if problem.assume else ""
+    states = states or ("from every initial state" if task.aggregate == "all" else "")
+    states += f"{',' * bool(states)} where {problem.constants}" if problem.constants else ""
+    claims: dict[Side, tuple[str, str, str | None]] = {}
+    for side, claim in task.claims.items():
+        fixed = not claim.value.names and not claim.infinite.names
+        claims[side] = (
+            claim.text,
+            "<" if claim.strict else "<=",
+            rationals.ratio(facts.value_at(claim, {})) if fixed else None,
+        )
+    exact = len(task.claims) == 2 and len({(claim.value, claim.infinite) for claim in task.claims.values()}) == 1
+    return Statement(problem, task.measure, states.strip(), claims, exact, task.warnings)
+
+
+def _number(text: str, side: Side, digits: int) -> str:
+    if len(text) <= 24 and not text.endswith("000"):
+        return text
+    return rationals.decimal(rationals.from_ratio(text), side == "upper", digits)
+
+
+def claim(about: Statement) -> str:
+    """The user's claim, in the user's own words."""
+    lower, upper = about.claims.get("lower"), about.claims.get("upper")
+    if about.exact and lower is not None:
+        return f"{about.measure} = {lower[0]} {about.states}".strip()
+    before, behind = f"{lower[0]} {lower[1]} " if lower else "", f" {upper[1]} {upper[0]}" if upper else ""
+    return f"{before}{about.measure}{behind} {about.states}".strip()
+
+
+def bounds(about: Statement, found: Sequence[Fact], states: str | None = None, digits: int = 15) -> str:
+    """What some facts with constant values say."""
+    values = {fact.side: fact.value for fact in found if fact.value is not None}
+    states = about.states if states is None else states
+    if len(values) == 2 and values["lower"] == values["upper"] and len(values["lower"]) <= 80:
+        return f"{about.measure} = {values['lower']} {states}".strip()
+    before = f"{_number(values['lower'], 'lower', digits)} <= " if "lower" in values else ""
+    behind = f" <= {_number(values['upper'], 'upper', digits)}" if "upper" in values else ""
+    return f"{before}{about.measure}{behind} {states}".strip()
+
+
+def refutation(about: Statement, fact: Fact, witness: Mapping[str, str] | None) -> str:
+    """With more digits where rounding would turn the bound into the claim that it refutes."""
+    states = "from " + ", ".join(f"{name}={value}" for name, value in witness.items()) if witness else None
+    value, claimed = rationals.from_ratio(fact.value or "0"), about.claims[opposite(fact.side)][2]
+    gap: Any = abs(value - rationals.from_ratio(claimed)) if claimed and "inf" not in (claimed, fact.value) else 0
+    return bounds(about, [fact], states, max(15, len(str(int(value / gap))) + 2) if gap else 15)
+
+
+def side_condition(parts: SideCondition) -> str:
+    words = [f"c = {parts.constant}"] if parts.constant else []
+    words += [f"margin {parts.margin}"] if parts.margin else []
+    words += [f"bounded: {', '.join(parts.bounded)}"] if parts.bounded else []
+    words += [f"r = {' | '.join(parts.ranking)}"] if parts.ranking else []
+    if (witness := parts.witness) is not None:
+        variants = ", then ".join(" | ".join(variant) for variant in witness.variants)
+        falling = f"the variant {variants} (at most {witness.ceiling}) falls or " if variants else ""
+        words.append(f"exit witness: {falling}the run stops with probability >= {witness.chance}")
+    return "; ".join(words)
+
+
+def _summands(function: Expr) -> list[tuple[Expr, Expr]]:
+    return [piece for piece in printing.pieces(function) if piece[1] is not ex.ZERO] or [(ex.TRUE, ex.ZERO)]
+
+
+def cases(functions: Sequence[Expr]) -> tuple[tuple[tuple[str, str], ...], ...]:
+    return tuple(tuple((show(condition), show(value)) for condition, value in _summands(f)) for f in functions)
