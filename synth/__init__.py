@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from synth.base.errors import InputError, InternalError
 
 if TYPE_CHECKING:
-    from synth.api import bound, check, prove
+    from synth.api import bound, check, infer, prove
     from synth.proof.certificate import Certificate
     from synth.proof.results import CheckResult, Explanation, Result
     from synth.runs.benchmarking import BenchRow, bench
@@ -31,6 +31,7 @@ __all__ = [
     "bound",
     "check",
     "diff",
+    "infer",
     "prove",
     "sweep",
 ]

@@ -40,13 +40,32 @@ def bound(program: Input, *, certificate: Input | None = None, **options: Unpack
     return _run(requests.job("bound", program, options), program, certificate)
 
 
+def infer(
+    program: Input, *, side: str = "both", certificate: Input | None = None, **options: Unpack[Options]
+) -> Result:
+    """Find and prove bounds that are formulas of the initial state, on the `lower` side, the `upper` one or `both`."""
+    return _run(requests.for_sides(requests.job("infer", program, options), side), program, certificate)
+
+
 def check(
-    certificate: Input | Certificate, *, smtlib: str | os.PathLike[str] | None = None, timeout: float = 600
+    certificate: Input | Certificate,
+    *,
+    program: Input | None = None,
+    smtlib: str | os.PathLike[str] | None = None,
+    timeout: float = 600,
 ) -> CheckResult:
-    """Recheck a certificate: a file, its text, or that of a result. `smtlib` names a folder for the obligations."""
+    """Recheck a certificate: a file, its text, or that of a result. `smtlib` names a folder for the obligations.
+
+    With a `program`, the certificate must hold that very text.
+    """
     given = (
         certificate
         if isinstance(certificate, Certificate)
         else requests.read(certificate, "certificate", limits.CERTIFICATE_BYTES)
     )
-    return recheck.run(given, None if smtlib is None else Path(smtlib), timeout)
+    return recheck.run(
+        given,
+        None if smtlib is None else Path(smtlib),
+        timeout,
+        None if program is None else requests.read(program, "program"),
+    )

@@ -8,11 +8,13 @@ from __future__ import annotations
 
 import functools
 import math
+import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from synth.algebra import evaluation, irrationals
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.base import limits, rationals
@@ -23,6 +25,15 @@ Array = np.ndarray
 WORD = 2**62
 SMALLEST, LARGEST = 1e-100, 1e100
 """Non-zero probabilities and gains stay in this range, so that no product of them underflows or overflows."""
+
+_OUT_OF_RANGE = "a probability or a reward is outside the range of the floating-point path"
+_TESTS: dict[str, Any] = {
+    "le": operator.le,
+    "lt": operator.lt,
+    "eq": operator.eq,
+    "and": operator.and_,
+    "or": operator.or_,
+}
 
 
 class Whole(NamedTuple):
@@ -91,21 +102,35 @@ def _floor(x: Ratio) -> Whole:
     return x.top if x.bottom is _ONE else Whole(_fit(x.top, size) // _fit(x.bottom, size), x.top.size)
 
 
+def _gathered(values: list[Any], at: Array) -> Ratio:
+    def column(parts: list[int]) -> Whole:
+        size = max(map(abs, parts), default=1)
+        return Whole(np.array(parts, object if size >= WORD else np.int64)[at], size)
+
+    return Ratio(
+        column([int(value.numerator) for value in values]), column([int(value.denominator) for value in values])
+    )
+
+
 def _power(base: Ratio, exponent: Ratio) -> Ratio:
     columns = (np.asarray(part.values, object) for part in (base.top, base.bottom, _floor(exponent)))
-    cases = list(zip(*(column.tolist() for column in np.broadcast_arrays(*columns))))
-    known = {case: rationals.power(Q(case[0], case[1]), case[2]) for case in set(cases)}
+    known: dict[tuple[int, ...], int] = {}
+    at = [known.setdefault(case, len(known)) for case in zip(*(c.tolist() for c in np.broadcast_arrays(*columns)))]
+    return _gathered([rationals.power(Q(top, bottom), count) for top, bottom, count in known], np.array(at, np.intp))
 
-    def column(part: Callable[[Q], int]) -> Whole:
-        size = max((abs(int(part(value))) for value in known.values()), default=1)
-        return Whole(np.array([int(part(known[case])) for case in cases], object if size >= WORD else np.int64), size)
 
-    return Ratio(column(lambda value: value.numerator), column(lambda value: value.denominator))
+@functools.cache
+def nearest(constant: Expr) -> float:
+    """After at most two roundings."""
+    value = irrationals.enclosure(constant)[0] if constant.inexact else constant.data
+    if value and not SMALLEST <= abs(value) <= LARGEST:
+        raise Unsupported(_OUT_OF_RANGE)
+    return int(value.numerator) / int(value.denominator)
 
 
 @functools.cache
 def _plan(e: Expr) -> tuple[Expr, ...]:
-    return tuple(ex.walk((e,)))
+    return tuple(evaluation.plan((e,)))
 
 
 class Frame:
@@ -114,14 +139,42 @@ class Frame:
     def __init__(self, count: int, column: Callable[[str], Whole]) -> None:
         self.count, self.column = count, column
         self.known: dict[Expr, Any] = {}
+        self.narrow: dict[str, Array] = {}
 
     def _value(self, e: Expr) -> Any:
         known = self.known
         if e not in known:
             for node in _plan(e):
-                if node not in known:
+                if node in known:
+                    continue
+                if evaluation.is_opaque(node):
+                    known[node] = self._exactly(node)
+                else:
                     known[node] = self._apply(node, [known[arg] for arg in node.args])
         return known[e]
+
+    def _constants(self, e: Expr) -> tuple[list[Expr], Array]:
+        """The different values of `e` as expressions, and the position of each state's among them."""
+        names = sorted(e.names)
+        if not names:
+            return [e], np.zeros(self.count, np.intp)
+        cases, at = np.unique(np.column_stack([self.column(n).values for n in names]), axis=0, return_inverse=True)
+        return [evaluation.substituted(e, names, case) for case in cases.tolist()], at.ravel()
+
+    def _exactly(self, node: Expr) -> Any:
+        constants, at = self._constants(node)
+        values = [evaluation.exactly(constant) for constant in constants]
+        return np.array(values, bool)[at] if node.sort == "bool" else _gathered(values, at)
+
+    def _test(self, atom: Expr) -> Array | None:
+        """A variable against a constant, which is most of a guard, on a narrow copy of its column."""
+        terms, constant = ex.summands(atom.args[0])
+        if len(terms) > 1 or terms[0][1].op != "var" or terms[0][0] != 1 or atom.args[0].sort != "int":
+            return None
+        if (name := terms[0][1].data) not in self.narrow:
+            values, size = self._value(terms[0][1]).top
+            self.narrow[name] = values.astype(np.min_scalar_type(-size - 1))
+        return _TESTS[atom.op](self.narrow[name], -int(constant))
 
     def _apply(self, node: Expr, args: list[Any]) -> Any:
         match node.op:
@@ -145,21 +198,27 @@ class Frame:
                 return Ratio(_floor(args[0]), _ONE)
             case "ite":
                 return Ratio(_where(args[0], args[1].top, args[2].top), _where(args[0], args[1].bottom, args[2].bottom))
-            case "le":
-                return args[0].top.values <= 0
-            case "lt":
-                return args[0].top.values < 0
-            case "eq":
-                return args[0].top.values == 0
+            case "le" | "lt" | "eq":
+                return _TESTS[node.op](args[0].top.values, 0)
             case "not":
                 return ~args[0]
-        return functools.reduce(np.logical_and if node.op == "and" else np.logical_or, args)
+        return functools.reduce(_TESTS[node.op], args)
 
     def mask(self, condition: Expr) -> Array:
-        return self._value(condition)
+        if (found := self.known.get(condition)) is None:
+            if condition.op in ("and", "or"):
+                found = functools.reduce(_TESTS[condition.op], [self.mask(arg) for arg in condition.args])
+            elif condition.op == "not":
+                found = ~self.mask(condition.args[0])
+            elif condition.op == "bool" or (found := self._test(condition)) is None:
+                found = self._value(condition)
+            self.known[condition] = found
+        return found
 
     def integers(self, e: Expr) -> Any:
         """The values as 64-bit integers; a scalar for a constant."""
+        if e.op == "num" and e.sort == "int" and abs(e.data) < WORD:
+            return int(e.data)
         value = self._value(e)
         whole = _floor(value)
         if e.sort != "int" and np.any(_times(whole, value.bottom).values != value.top.values):
@@ -170,6 +229,11 @@ class Frame:
 
     def floats(self, e: Expr) -> Array:
         """The values, each after at most three roundings, and 0 only where the value is 0."""
+        if not e.names:
+            return np.full(self.count, nearest(e))
+        if e.inexact:
+            constants, at = self._constants(e)
+            return np.array([nearest(constant) for constant in constants])[at]
         top, bottom = self._value(e)
         size = max(top.size, bottom.size)
         try:
@@ -177,5 +241,5 @@ class Frame:
         except OverflowError:
             values = np.asarray(np.inf)
         if size >= WORD and np.any((np.abs(values) > LARGEST) | ((np.abs(values) < SMALLEST) & (top.values != 0))):
-            raise Unsupported("a probability or a reward is outside the range of the floating-point path")
+            raise Unsupported(_OUT_OF_RANGE)
         return values if values.ndim else np.full(self.count, values)

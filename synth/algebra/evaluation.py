@@ -9,7 +9,7 @@ from typing import Any
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.base import limits, rationals
-from synth.base.errors import TooLarge
+from synth.base.errors import TooLarge, Unsupported
 from synth.base.rationals import Q
 
 Step = Callable[[list[Any]], Any]
@@ -24,6 +24,38 @@ def _product(a: Any, b: Any) -> Any:
     if rationals.bits(a) + rationals.bits(b) > limits.NUMBER_BITS:
         raise TooLarge(f"a value has more than {limits.NUMBER_BITS} bits")
     return a * b
+
+
+def is_opaque(node: Expr) -> bool:
+    """Whether a node is, or directly reads, a number that may be irrational. Substitution evaluates it as a whole."""
+    return node.inexact or any(arg.inexact for arg in node.args)
+
+
+def substituted(node: Expr, names: Sequence[str], values: Sequence[Any]) -> Expr:
+    return ex.substitute(node, {name: ex.num(value) for name, value in zip(names, values)})
+
+
+def exactly(constant: Expr) -> Any:
+    if constant.inexact:
+        raise Unsupported("a value is irrational, and exact numbers cannot hold it")
+    return plain(constant.data) if constant.op == "num" else constant.data
+
+
+def plan(roots: Sequence[Expr]) -> list[Expr]:
+    """The nodes in an order in which they can be evaluated."""
+    opaque: list[Expr] = []
+
+    def enter(node: Expr) -> bool:
+        opaque.extend([node] if is_opaque(node) else [])
+        return not is_opaque(node)
+
+    others = list(ex.walk(roots, enter))
+    return opaque + others
+
+
+def _whole(node: Expr, position: Mapping[str, int]) -> Step:
+    names = sorted(node.names)
+    return lambda v: exactly(substituted(node, names, [v[position[name]] for name in names]))
 
 
 def _step(node: Expr, slots: list[int]) -> Step:
@@ -67,12 +99,12 @@ def evaluator(roots: Sequence[Expr], names: Sequence[str]) -> Callable[[Sequence
     position = {name: index for index, name in enumerate(names)}
     slots: dict[Expr, int] = {}
     steps: list[Step] = []
-    for node in ex.walk(roots):
+    for node in plan(roots):
         if node.op == "var":
             slots[node] = position[node.data]
         else:
             slots[node] = len(names) + len(steps)
-            steps.append(_step(node, [slots[arg] for arg in node.args]))
+            steps.append(_whole(node, position) if is_opaque(node) else _step(node, [slots[arg] for arg in node.args]))
     results = [slots[root] for root in roots]
 
     def run(state: Sequence[Any]) -> list[Any]:

@@ -19,17 +19,20 @@ Sort = Literal["bool", "int", "real"]
 Operand: TypeAlias = "Expr | int | Q"
 COMPARISONS = ("le", "lt", "eq")
 _MOST_CASES = 24
+_HIGHEST_ROOT = 6
 
 
 class Expr:
     """One node. `op` says how to read `args` and `data`:
 
     num (data is the value), var (data is the name), sum (data is the coefficients and a constant), mul, inv,
-    pow (integer exponent), floor, ite, bool (data is the truth value), not, and, or,
-    and the comparisons le, lt, eq, each of its one argument with 0.
+    pow (integer exponent), root (any exponent), log (value and base), floor, ite, bool (data is the truth value),
+    not, and, or, and the comparisons le, lt, eq, each of its one argument with 0.
+
+    A number is `inexact` if it may be irrational. A root or logarithm that has no real value is 0.
     """
 
-    __slots__ = ("args", "data", "names", "op", "serial", "sort")
+    __slots__ = ("args", "data", "inexact", "names", "op", "serial", "sort")
 
     def __init__(self, op: str, args: tuple[Expr, ...], data: Any, sort: Sort) -> None:
         self.op, self.args, self.data, self.sort, self.serial = op, args, data, sort, len(_SHARED)
@@ -37,6 +40,7 @@ class Expr:
         if not all(arg.names <= names for arg in args):
             names = names.union(*(arg.names for arg in args))
         self.names: frozenset[str] = names
+        self.inexact: bool = op in ("root", "log") or (sort == "real" and any(arg.inexact for arg in args))
 
     def __add__(self, other: Operand) -> Expr:
         return linear(((1, self), (1, lift(other))))
@@ -82,6 +86,7 @@ def _node(op: str, args: tuple[Expr, ...], data: Any, sort: Sort) -> Expr:
     return found
 
 
+@functools.lru_cache(maxsize=4096)
 def num(value: Any) -> Expr:
     value = Q(value)
     if rationals.bits(value) > limits.NUMBER_BITS:
@@ -158,6 +163,8 @@ def _cases(e: Expr) -> float:
 def mul(a: Expr, b: Expr) -> Expr:
     if a.op == "num" or b.op == "num":
         return linear(((a.data, b),) if a.op == "num" else ((b.data, a),))
+    if not a.names and not b.names and (merged := _irrationals().product(a, b)) is not None:
+        return merged
     (j, a), (k, b) = _factor_out(a), _factor_out(b)
     for one, other in ((a, b), (b, a)):
         if _cases(one) <= _MOST_CASES:  # multiplied out, the product stays linear for a solver
@@ -165,13 +172,25 @@ def mul(a: Expr, b: Expr) -> Expr:
                 return ite(one.args[0], other * one.args[1], other * one.args[2]) * (j * k)
             terms, constant = summands(one)
             return linear([(constant, other), *((weight, other * term) for weight, term in terms)]) * (j * k)
-    return linear(((j * k, _node("mul", (a, b) if a.serial < b.serial else (b, a), None, _joint_sort(a, b))),))
+    return linear(((j * k, unsimplified("mul", *sorted((a, b), key=lambda factor: factor.serial))),))
+
+
+def unsimplified(op: str, a: Expr, b: Expr) -> Expr:
+    return _node(op, (a, b), None, _joint_sort(a, b) if op == "mul" else "real")
+
+
+def _irrationals() -> Any:
+    from synth.algebra import irrationals
+
+    return irrationals
 
 
 def inv(e: Expr) -> Expr:
     if e.op == "num":
         return num(1 / e.data) if e.data else ZERO
     factor, e = _factor_out(e)
+    if e.op == "root" and not e.names:
+        return root(e.args[0], -e.args[1]) / factor
     return linear(((1 / factor, _node("inv", (e,), None, "real")),))
 
 
@@ -180,8 +199,6 @@ def power(base: Expr, exponent: Expr) -> Expr:
         raise ValueError("an exponent must be an integer")
     if base is ONE or exponent is ZERO:
         return ONE
-    if exponent.op == "ite":
-        return ite(exponent.args[0], power(base, exponent.args[1]), power(base, exponent.args[2]))
     if exponent.op != "num":
         return _node("pow", (base, exponent), None, "real")
     if base.op == "num":
@@ -194,10 +211,28 @@ def power(base: Expr, exponent: Expr) -> Expr:
     return result if exponent.data > 0 else inv(result)
 
 
+def root(base: Expr, exponent: Expr) -> Expr:
+    """A power whose exponent need not be an integer."""
+    if exponent.sort == "int":
+        return power(base, exponent)
+    if base.names or exponent.names:
+        return unsimplified("root", base, exponent)
+    return ZERO if le(base, 0) is TRUE else _irrationals().root(base, exponent)
+
+
+def log(value: Expr, base: Expr) -> Expr:
+    if value.names or base.names:
+        return unsimplified("log", value, base)
+    return ZERO if (le(value, 0) | le(base, 0) | eq(base, 1)) is TRUE else _irrationals().log(value, base)
+
+
 def floor(e: Expr) -> Expr:
     if e.sort == "int":
         return e
-    return num(math.floor(e.data)) if e.op == "num" else _node("floor", (e,), None, "int")
+    if not e.names:
+        return num(_irrationals().floor(e) if e.inexact else math.floor(e.data))
+    whole = math.floor(summands(e)[1])  # outside, so that the floors of `x` and `x + 1` share their node
+    return floor(e - whole) + whole if whole else _node("floor", (e,), None, "int")
 
 
 def ceil(e: Expr) -> Expr:
@@ -219,11 +254,31 @@ def indicator(condition: Expr) -> Expr:
     return ite(condition, ONE, ZERO)
 
 
+def _without_root(op: str, difference: Expr) -> Expr | None:
+    """A comparison of one root with an exact number, as a comparison of their powers."""
+    (weight, term), *others = [(weight, term) for weight, term in summands(difference)[0] if term.inexact]
+    if others or term.op != "root" or term.args[1].op != "num" or weight < 0:
+        return None
+    top, bottom = term.args[1].data.numerator, term.args[1].data.denominator
+    if not 0 < top <= _HIGHEST_ROOT or bottom > _HIGHEST_ROOT:
+        return None
+    other = term - difference / weight
+    return le(0, other) & _compare(op, power(maximum(term.args[0], 0), num(top)) - power(other, num(bottom)))
+
+
+@functools.lru_cache(maxsize=4096)
 def _compare(op: str, difference: Expr) -> Expr:
     """Compare with 0, in a form that an atom shares with its multiples and its negation."""
     terms, constant = summands(difference)
     if not terms:
         return truth(constant <= 0 if op == "le" else constant < 0 if op == "lt" else constant == 0)
+    if not difference.names:
+        return _compare(op, num(_irrationals().sign(difference)))
+    if difference.inexact:
+        flipped = _without_root({"le": "lt", "lt": "le"}.get(op, op), -difference)
+        exact = _without_root(op, difference) if flipped is None else flipped if op == "eq" else ~flipped
+        if exact is not None:
+            return exact
     weight, first = terms[0]
     if len(terms) == 1 and first.op == "ite" and first.args[1].op == first.args[2].op == "num":
         return ite(first.args[0], *(_compare(op, num(weight * arm.data + constant)) for arm in first.args[1:]))
@@ -290,6 +345,8 @@ _BUILDERS: dict[str, Callable[..., Expr]] = {
     "mul": mul,
     "inv": inv,
     "pow": power,
+    "root": root,
+    "log": log,
     "floor": floor,
     "ite": ite,
     "not": Expr.__invert__,

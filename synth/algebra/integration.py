@@ -1,10 +1,13 @@
-"""Exact expectations over uniform draws, for piecewise polynomials with linear conditions."""
+"""Exact expectations over draws: of polynomials, and for uniform draws of piecewise ones with linear conditions."""
 
 from __future__ import annotations
 
 import functools
 import itertools
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
@@ -14,12 +17,80 @@ from synth.base.rationals import Q
 
 
 def average(e: Expr, draw: Draw) -> Expr:
-    """The expected value of `e` over one draw. A discrete draw must have `low <= high`."""
-    if draw.term.data not in e.names:
+    """The expected value of `e` over one draw, whose parameters must be valid."""
+    name = draw.term.data
+    if name not in e.names:
         return e
-    if draw.term.sort == "real":
-        return _area(e, draw.term, ex.ZERO, ex.ONE)
-    return _area(e, draw.term, draw.low, draw.high + 1) / (draw.high + 1 - draw.low)
+    if draw.law != "uniform":
+        if any(name in atom.names for atom in ex.atoms(e)):
+            raise Unsupported(f"a condition reads a {draw.law} sample, so its probability has no exact form")
+        return ex.total(factor * moment(draw, degree) for degree, factor in enumerate(_coefficients(e, name)))
+    low, high = (draw.parameters[0], draw.parameters[1] + 1) if draw.parameters else (ex.ZERO, ex.ONE)
+    return _area(e, draw.term, low, high) / (high - low)
+
+
+@functools.cache
+def _stirling(n: int, k: int) -> int:
+    return int(n == k) if not n or not k else k * _stirling(n - 1, k) + _stirling(n - 1, k - 1)
+
+
+def moment(draw: Draw, degree: int) -> Expr:
+    """For a law other than the uniform one. The discrete laws go through their factorial moments."""
+    if draw.law == "normal":
+        return ex.num(0 if degree % 2 else math.prod(range(1, degree, 2)))
+    if draw.law == "exponential":
+        return ex.num(math.factorial(degree))
+    first, last, factorial = draw.parameters[0], draw.parameters[-1], [ex.ONE]
+    for k in range(degree):
+        step = (
+            (first - k) * last
+            if draw.law == "binomial"
+            else first
+            if draw.law == "poisson"
+            else (ex.inv(first) - 1) * (k + 1)
+        )
+        factorial.append(factorial[-1] * step)
+    return ex.linear((_stirling(degree, k), value) for k, value in enumerate(factorial))
+
+
+def some_value(e: Expr, draws: Sequence[Draw], likely: Sequence[Expr], damping: Any, mark: str) -> Expr:
+    """A formula with new variables that can lie on either side of the expectation, for draws that are not uniform.
+
+    A polynomial stands in for `e`: its branch where the `likely` conditions hold, and the draws have their means. That
+    is averaged exactly. The rest is taken at an unknown point of the support, since somewhere it is at least its own
+    average, and somewhere at most. `damping` times a square whose average is 0 keeps it from growing far out.
+    """
+    wild = [draw for draw in draws if draw.law != "uniform"]
+    names = {draw.term.data for draw in wild}
+    means: dict[str, Expr] = {}
+    for draw in wild:
+        means[draw.term.data] = moment(draw.given(means), 1)
+    known = {part.args[0] if part.op == "not" else part: ex.truth(part.op != "not") for part in likely}
+    done: dict[Expr, Expr] = {}
+    for node in ex.walk((e,), lambda node: not names.isdisjoint(node.names)):
+        rebuilt = ex.rebuild(node, [done.get(arg, arg) for arg in node.args])
+        done[node] = _at_means(known.get(node, rebuilt), means) if node.sort == "bool" else rebuilt
+    stand_in = done.get(e, e)
+    rest = e - stand_in
+    point: dict[str, Expr] = {}
+    if rest is not ex.ZERO:
+        rest -= (
+            ex.total(
+                (d.term - moment(d, 1)) * (d.term - moment(d, 1)) + moment(d, 1) * moment(d, 1) - moment(d, 2)
+                for d in wild
+            )
+            * damping
+        )
+    for draw in draws:
+        free = replace(draw.given(point), term=ex.var(f"{draw.term.data}{mark}", draw.term.sort))
+        point[draw.term.data] = ex.ite(free.support, free.term, free.usual)
+    return functools.reduce(average, reversed(draws), stand_in) + ex.substitute(rest, point)
+
+
+def _at_means(condition: Expr, means: dict[str, Expr]) -> Expr:
+    """An exponent must stay an integer."""
+    rounded = any(node.op == "pow" for node in ex.walk((condition,)))
+    return ex.substitute(condition, {name: ex.floor(mean) if rounded else mean for name, mean in means.items()})
 
 
 def _coefficients(e: Expr, name: str) -> list[Expr]:

@@ -78,9 +78,22 @@ def _comparison(atom: Expr, negated: bool) -> str:
     return f"{show(left, _SUM)} {sign} {show(right - constant, _SUM)}"
 
 
+def _summand(weight: Q, term: Expr) -> tuple[bool, str]:
+    """Whether it is subtracted, and its text."""
+    text = show(term, _PRODUCT)
+    if term.op == "floor" and all(w < 0 for w, _ in ex.summands(term.args[0])[0]):
+        weight, text = -weight, f"ceil({show(-term.args[0])})"
+    top, bottom = Q(abs(weight).numerator), weight.denominator
+    if "/" not in show_number(weight):
+        top, bottom = abs(weight), 1
+    if top != 1:
+        text = show_number(top) + (text[1:] if text.startswith("1/") else "*" + text)
+    return weight < 0, text + (f"/{bottom}" if bottom != 1 else "")
+
+
 def _sum(e: Expr) -> tuple[str, int]:
     terms, constant = ex.summands(e)
-    parts = [(w < 0, ("" if abs(w) == 1 else show_number(abs(w)) + "*") + show(term, _PRODUCT)) for w, term in terms]
+    parts = [_summand(weight, term) for weight, term in terms]
     if constant:
         parts.append((constant < 0, show_number(abs(constant))))
     parts.sort(key=lambda part: part[0])
@@ -90,11 +103,11 @@ def _sum(e: Expr) -> tuple[str, int]:
 
 
 def _degree(e: Expr) -> tuple[Expr, int] | None:
-    """The variable and the exponent, if the expression is a power of one variable."""
-    if e.op != "mul" or len(e.names) > 1 or all(arg.op != "var" for arg in e.args):
-        return (e, 1) if e.op == "var" else None
-    a, b = map(_degree, e.args)
-    return (a[0], a[1] + b[1]) if a and b else None
+    """The base and the exponent, if a product is a power."""
+    count, base = 1, min(e.args, key=lambda arg: arg.op == "mul")
+    while e.op == "mul" and base in e.args:
+        count, e = count + 1, e.args[e.args[0] is base]
+    return (base, count) if e is base else None
 
 
 def _render(e: Expr) -> tuple[str, int]:
@@ -109,7 +122,7 @@ def _render(e: Expr) -> tuple[str, int]:
         case "sum":
             return _sum(e)
         case "mul" if (degree := _degree(e)) and degree[1] <= limits.POLYNOMIAL_DEGREE:
-            return f"{degree[0].data}^{degree[1]}", _POWER
+            return f"{show(degree[0], _ATOM)}^{degree[1]}", _POWER
         case "mul":
             a, b = sorted(args, key=lambda arg: arg.op == "inv")
             if b.op == "inv":
@@ -117,13 +130,19 @@ def _render(e: Expr) -> tuple[str, int]:
             return f"{show(a, _PRODUCT)}*{show(b, _PRODUCT)}", _PRODUCT
         case "inv":
             return f"1/{show(args[0], _POWER)}", _PRODUCT
-        case "pow":
+        case "log":
+            return f"log({show(args[0])}, {show(args[1])})", _ATOM
+        case "pow" | "root":
             return f"{show(args[0], _ATOM)}^{show(args[1], _ATOM)}", _POWER
         case "floor":
             return f"floor({show(args[0])})", _ATOM
         case "ite":
             if e is ex.absolute(args[2]) or e is ex.absolute(args[1]):
                 return f"abs({show(args[2])})", _ATOM
+            for name, extreme in (("max", ex.maximum), ("min", ex.minimum)):
+                if not e.inexact and e in (extreme(args[1], args[2]), extreme(args[2], args[1])):
+                    a, b = sorted(args[1:], key=lambda arg: arg.op == "num")
+                    return f"{name}({show(a)}, {show(b)})", _ATOM
             if ex.ZERO in args[1:]:
                 condition, value = (args[0], args[1]) if args[2] is ex.ZERO else (~args[0], args[2])
                 return f"[{show(condition)}]" + ("" if value is ex.ONE else "*" + show(value, _POWER)), _PRODUCT

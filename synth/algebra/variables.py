@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr, Sort
+from synth.base.rationals import Q
 
 
 @dataclass(frozen=True)
@@ -28,14 +31,35 @@ class Variable:
 
 @dataclass(frozen=True)
 class Draw:
-    """A uniform sample: an integer from `low` to `high`, or a real from (0, 1)."""
+    """A sample. A uniform integer has its two ends as `parameters`, and a uniform real lies in (0, 1).
+
+    The normal and the exponential law are the standard ones.
+    """
 
     term: Expr
-    low: Expr = ex.ZERO
-    high: Expr = ex.ONE
+    parameters: tuple[Expr, ...] = ()
+    law: Literal["uniform", "binomial", "geometric", "poisson", "normal", "exponential"] = "uniform"
 
     @property
     def support(self) -> Expr:
-        if self.term.sort == "int":
-            return ex.between(self.low, self.term, self.high)
-        return ex.lt(0, self.term) & ex.lt(self.term, 1)
+        x, given = self.term, self.parameters
+        match self.law:
+            case "uniform":
+                return ex.between(given[0], x, given[1]) if given else ex.lt(0, x) & ex.lt(x, 1)
+            case "binomial":
+                return ex.between(self.usual, x, ex.ite(ex.lt(0, given[1]), given[0], 0))
+            case "geometric" | "poisson":
+                return ex.le(0, x) & (
+                    ex.le(x, 0) | (ex.lt(given[0], 1) if self.law == "geometric" else ex.lt(0, given[0]))
+                )
+        return ex.lt(0, x) if self.law == "exponential" else ex.TRUE
+
+    @property
+    def usual(self) -> Expr:
+        """One value in the support."""
+        if self.law == "binomial":
+            return ex.ite(ex.lt(self.parameters[1], 1), 0, self.parameters[0])
+        return ex.num(Q(1, 2)) if self.term.sort == "real" else self.parameters[0] if self.law == "uniform" else ex.ZERO
+
+    def given(self, values: Mapping[str, Expr]) -> Draw:
+        return replace(self, parameters=tuple(ex.substitute(parameter, values) for parameter in self.parameters))

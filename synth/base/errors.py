@@ -39,12 +39,21 @@ class InputError(Exception):
             self.file, self.line, self.column = span.source.name, text.count("\n", 0, offset) + 1, offset - start + 1
             self.source_line = text[start:].partition("\n")[0]
 
+    @property
+    def placed(self) -> str:
+        """On one line, as for a warning."""
+        return f"{self.file}:{self.line}: {self.cause}"
+
     def __str__(self) -> str:
         if self.column is None:
             return self.cause
         first = max(0, self.column - _EXCERPT_WIDTH // 2) if len(self.source_line) > _EXCERPT_WIDTH else 0
         shown = "".join(c if c.isprintable() else " " for c in self.source_line[first : first + _EXCERPT_WIDTH])
         return f"{self.file}:{self.line}:{self.column}: {self.cause}\n  {shown}\n  {' ' * (self.column - 1 - first)}^"
+
+
+class NegativeGain(InputError):
+    """A postexpectation or a reward may be negative, so the value must be asked for as a difference."""
 
 
 class Unsupported(Exception):

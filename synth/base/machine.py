@@ -4,9 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import os
-import resource
 import sys
 from pathlib import Path
+
+with contextlib.suppress(ImportError):  # without it there is no fork either, which the first worker reports
+    import resource
+
+
+def address_space_is_limited() -> bool:
+    return resource.getrlimit(resource.RLIMIT_AS)[0] >= 0
 
 
 def peak_megabytes() -> float:
@@ -15,6 +21,8 @@ def peak_megabytes() -> float:
 
 def available_megabytes() -> int:
     """What this process could take without the system or its container running short."""
+    if not hasattr(os, "fork"):
+        return 0
     known = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     with contextlib.suppress(OSError, ValueError, IndexError):
         known.append(int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]) * 2**10)

@@ -17,7 +17,7 @@ else:
 
 INFINITY = math.inf
 Extended = Q | float
-"""A rational, or `INFINITY`. No other float ever has this type."""
+"""A rational, or `INFINITY` with either sign. No other float ever has this type."""
 
 _DECIMAL = re.compile(r"([0-9]*)\.?([0-9]*)(?:[eE]([+-]?[0-9]+))?")
 _RATIO = re.compile(r"-?[0-9]+(/0*[1-9][0-9]*)?")
@@ -49,18 +49,22 @@ def from_ratio(text: str) -> Extended:
     return Q(text)
 
 
+def from_signed(text: str) -> Extended:
+    return -INFINITY if text == "-inf" else from_ratio(text)
+
+
 def ratio(value: Any) -> str:
-    """`7/10`, `3` or `inf`."""
-    return "inf" if value == INFINITY else str(Q(value.numerator, value.denominator))
+    """`7/10`, `3`, `inf` or `-inf`."""
+    return str(value) if abs(value) == INFINITY else str(Q(value.numerator, value.denominator))
 
 
 def extended(value: float) -> Extended:
-    return INFINITY if value == INFINITY else Q(value)
+    return value if abs(value) == INFINITY else Q(value)
 
 
 def fraction(value: Any) -> Fraction | float:
     """The standard library's form of a number, for the public API."""
-    return INFINITY if value == INFINITY else Fraction(int(value.numerator), int(value.denominator))
+    return value if abs(value) == INFINITY else Fraction(int(value.numerator), int(value.denominator))
 
 
 def power(base: Any, exponent: Any) -> Q:
@@ -92,8 +96,8 @@ def rounded(value: Q, digits: int, up: bool) -> Q:
 
 def decimal(value: Any, up: bool, digits: int = 17) -> str:
     """A decimal that is rounded outward: up for an upper bound, down for a lower one."""
-    if value == INFINITY:
-        return "inf"
+    if abs(value) == INFINITY:
+        return str(value)
     value = rounded(Q(value.numerator, value.denominator), digits, up)
     if value == 0:
         return "0"

@@ -12,6 +12,7 @@ from synth.cli import options
 
 @click.command()
 @click.argument("certificate")
+@click.option("--program", metavar="FILE", help="Fail unless the certificate is about this very file.")
 @click.option("--smtlib", metavar="DIR", help="Also write each obligation as an SMT-LIB script.")
 @click.option(
     "--timeout",
@@ -21,11 +22,11 @@ from synth.cli import options
     help="Seconds for the check.",
 )
 @options.as_json
-def check(certificate: str, smtlib: str | None, timeout: float, as_json: bool) -> int:
+def check(certificate: str, program: str | None, smtlib: str | None, timeout: float, as_json: bool) -> int:
     """Recheck a certificate from the program text inside it."""
     from synth import api
 
-    result = api.check(Path(certificate), smtlib=smtlib, timeout=timeout)
+    result = api.check(Path(certificate), program=program and Path(program), smtlib=smtlib, timeout=timeout)
     if as_json:
         click.echo(json.dumps(result.to_dict()))
     else:

@@ -18,7 +18,7 @@ BAD_INPUT, OWN_FAULT, INTERRUPTED = 2, 1, 130
 
 
 @click.group(
-    commands=[prove.prove, prove.bound, sweep.sweep, diff.diff, check.check, bench.bench],
+    commands=[prove.prove, prove.bound, prove.infer, sweep.sweep, diff.diff, check.check, bench.bench],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(synth.__version__, prog_name="synth")

@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from synth.search import race
+
 Decorator = Callable[[Any], Any]
 
 
@@ -43,6 +45,9 @@ claim = _together(
     click.option("--lower", metavar="L", help="The lower bound to prove."),
     click.option("--upper", metavar="U", help="The upper bound to prove."),
 )
+side = click.option(
+    "--side", type=click.Choice(["lower", "upper", "both"]), help="The bounds to infer.  [default: both]"
+)
 problem = _together(
     click.argument("file"),
     post,
@@ -52,6 +57,20 @@ problem = _together(
     at,
     const,
     click.option("--ticks", is_flag=True, help="Add the sum of the ticks to the value."),
+    click.option(
+        "--nondeterminism",
+        type=click.Choice(["all", "min", "max"]),
+        default="all",
+        show_default=True,
+        help="The schedulers that a bound speaks of.",
+    ),
+    click.option(
+        "--subtraction",
+        type=click.Choice(["exact", "truncated"]),
+        default="exact",
+        show_default=True,
+        help="Truncated, a - b is max(a - b, 0), as in kipro2.",
+    ),
 )
 search = _together(
     click.option(
@@ -60,7 +79,7 @@ search = _together(
     click.option("--invariant", metavar="L", multiple=True, help="Check this subinvariant; once for each loop."),
     click.option("--limit", metavar="M", help="Keep M symbolic, and take the limit as it grows."),
     click.option("--template", metavar="NAME_OR_FILE", help="The template family to start from."),
-    click.option("--engine", type=click.Choice(["auto", "cegis", "chain"]), default="auto", show_default=True),
+    click.option("--engine", type=click.Choice(race.NAMES), default="auto", show_default=True),
     click.option(
         "--language", type=click.Choice(["pgcl", "prism", "jani"]), help="By default, the file's name decides."
     ),
@@ -70,7 +89,9 @@ search = _together(
 )
 output = _together(
     click.option("--certificate", metavar="FILE", help="Write the proof as one self-contained file."),
+    click.option("--scheduler-out", metavar="FILE", help="Save the choices that the proof names, as CSV."),
     as_json,
+    click.option("--latex", is_flag=True, help="Print the claim and its proof as LaTeX."),
     click.option("--verbose", "-v", is_flag=True, help="Show long regions in full, and the search's statistics."),
 )
 executor = _together(

@@ -74,8 +74,9 @@ def _field(label: str, text: str, verbose: bool = True) -> None:
 
 
 def _proof(proof: Explanation, verbose: bool) -> None:
-    click.echo(f"\n{proof.side} bound, by the {proof.engine} engine")
-    on_invariants = proof.side == "upper" and proof.engine == "cegis"
+    part = "" if proof.part is None else f" on part {proof.part + 1}"
+    click.echo(f"\n{proof.side} bound{part}, by the {proof.engine} engine")
+    on_invariants = proof.side == "upper" and proof.engine != "chain"
     for number, region in enumerate(proof.regions, 1):
         suffix = f" {number}" * (len(proof.regions) > 1)
         _field(("invariant" if on_invariants else "region") + suffix, region, verbose)
@@ -88,6 +89,8 @@ def _proof(proof: Explanation, verbose: bool) -> None:
             _field("", f"+ {len(cases) - _MOST_PIECES} more pieces (in full with --verbose)")
     if proof.engine == "chain":
         _field("table", f"{proof.states:,} states; probability {proof.escape:.6g} escapes the region")
+    for index, line in enumerate(proof.scheduler):
+        _field("" if index else "scheduler", line, verbose)
     _field("rule", proof.rule + (f" ({proof.side_condition})" if proof.side_condition else ""), verbose)
     if proof.limit:
         _field("limit", f"for growing {proof.limit}")

@@ -17,9 +17,9 @@ from synth.engines import loading
 from synth.engines.analysis.safety import Safety
 from synth.engines.job import Job, Note, Send
 from synth.lang import tasks
-from synth.lang.problem import SIDES, Bound, Side
+from synth.lang.problem import Bound, Side, Task
 from synth.proof import facts, verdict, wording
-from synth.proof.certificate import Fact, Kind, Proof
+from synth.proof.certificate import Fact, Kind, PartProof
 from synth.proof.facts import Goal
 from synth.proof.obligations import Rejected
 from synth.proof.results import Explanation
@@ -27,23 +27,30 @@ from synth.proof.smt import solver
 
 
 class Context:
+    """`regions` and `invariants` are the user's, by location. `admitted` holds in the initial states of the job."""
+
     def __init__(self, job: Job, deadline: float, send: Send, megabytes: float = 0) -> None:
-        self.megabytes = megabytes
-        self.job, self.deadline, self.send = job, deadline, send
-        self.task = task = loading.task_of(job)
-        self.system, self.admitted = task.system, facts.admitted(task)
+        self.job, self.deadline, self.send, self.megabytes = job, deadline, send, megabytes
+        self.question = loading.question_of(job)
         self.symbols = [] if job.limit is None else [Variable(job.limit, "int")]
+        self.best: dict[Side, Any] = {}
+        self.proved: set[Side] = set()
+        self.refuted = False
+        self.work_on(self.question.tasks[job.part or 0])
+
+    def work_on(self, task: Task) -> None:
+        job, places = self.job, task.system.locations
+        self.task, self.system = task if job.mode == "prove" else replace(task, claims={}), task.system
+        self.admitted = facts.admitted(task) if job.state is None else facts.goal(task, self.fact("lower", 0)).start
         given = [tasks.condition(task.scope, Source("--strengthen", text), self.symbols) for text in job.strengthen]
-        self.regions = {index: region | self.system.locations[index].final for index, region in enumerate(given, 1)}
+        self.regions = {index: region | places[index].final for index, region in enumerate(given, 1)}
+        if given and all(place.hidden for place in places[len(given) + 1 :]):
+            self.regions = dict.fromkeys(self.system.loops, ex.TRUE) | self.regions
         self.invariants = {
             index: tasks.bound(*tasks.formula(task.scope, Source("--invariant", text), self.symbols))
             for index, text in enumerate(job.invariants, 1)
         }
-        self.safety = Safety(self.system, self.admitted)
-        self.best: dict[Side, Any] = {}
-        self.proved: set[Side] = set()
-        self.refuted = False
-        send(wording.statement(task))
+        self.safety = Safety(self.system, self.admitted, task.problem.split is None)
 
     def note(self, kind: Any, text: str, topic: str = "") -> None:
         self.send(Note(kind, text, topic))
@@ -53,7 +60,7 @@ class Context:
 
     def require_initial_state(self) -> None:
         """Raise an input error if no state is admitted, or if a claim is undefined in one."""
-        if self.some_state is None:
+        if self.task.listed is None and self.some_state is None:
             option = "--at" if self.job.problem.at is not None else "--assume"
             text = self.job.problem.at or self.job.problem.assume
             cause = f"no initial state satisfies {option}, given the types and ranges of the variables"
@@ -75,7 +82,11 @@ class Context:
     def is_capped(self) -> bool:
         """Whether the value is plainly finite, as a probability is."""
         worths = (outcome.worth for place in self.system.locations for outcome in place.outcomes())
-        return not self.system.has_rewards and all(intervals.extent(worth, {})[1] is not None for worth in worths)
+        return (
+            not self.system.has_rewards
+            and not self.system.must_end
+            and all(intervals.extent(worth, {})[1] is not None for worth in worths)
+        )
 
     def complete(self, values: Mapping[str, Any]) -> dict[str, Any] | None:
         """An admitted initial state with the given values, if there is one."""
@@ -92,6 +103,7 @@ class Context:
 
     def fact(self, side: Side, value: Any = None, at: Mapping[str, Any] | None = None) -> Fact:
         state = None if at is None else {name: rationals.ratio(x) for name, x in at.items()}
+        state = state if self.job.state is None else dict(self.job.state)
         return Fact(side, None if value is None else rationals.ratio(value), state)
 
     def goal(self, side: Side, bound: Bound | None = None, at: Mapping[str, Any] | None = None) -> Goal:
@@ -100,8 +112,8 @@ class Context:
 
     @property
     def open_sides(self) -> list[Side]:
-        if self.job.mode == "bound":
-            return list(SIDES)
+        if self.job.mode != "prove":
+            return list(self.job.sides)
         return [] if self.refuted else [side for side in self.task.claims if side not in self.proved]
 
     def improves(self, side: Side, value: Any) -> bool:
@@ -119,15 +131,23 @@ class Context:
         digits = max(17, len(str(int(1 / max(self.job.precision, 1e-300)))) + 3)
         return rationals.rounded(value, digits, up=side == "upper")
 
-    def submit(self, kind: Kind, proof: Proof, explanations: list[Explanation]) -> Rejected | None:
-        """Have the checker judge a proof, and pass it on only if it holds."""
+    def submit(
+        self, kind: Kind, proof: PartProof, explanations: list[Explanation], seconds: float = 20
+    ) -> Rejected | None:
+        """Have the checker judge a proof, and pass it on only if it holds. `seconds` is for each obligation."""
+        as_part = self.job.part is not None or any(fact.formula is not None for fact in proof.facts)
         try:
-            accepted = verdict.accept(self.task.problem, kind, proof)
+            problem = self.task.problem
+            accepted = (
+                verdict.accept_part(problem, self.job.part or 0, proof, seconds)
+                if as_part
+                else verdict.accept(problem, kind, proof, seconds)
+            )
         except Rejected as rejection:
             return rejection
         for fact in proof.facts:
-            if kind == "bound":
-                self.best[fact.side] = rationals.from_ratio(fact.value or "0")
+            if kind == "bound" and fact.value is not None:
+                self.best[fact.side] = rationals.from_ratio(fact.value)
             self.proved |= {fact.side} if kind == "prove" else set()
         self.refuted |= kind == "refute"
         self.send(replace(accepted, proof=proof if self.job.keep_proofs else None, explanations=tuple(explanations)))

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from synth.base.errors import Source
-from synth.lang.problem import Problem
+from synth.lang.problem import SIDES, Problem, Side
 
+Mode = Literal["prove", "bound", "infer"]
 Send = Callable[[Any], None]
 
 
@@ -17,7 +18,7 @@ Send = Callable[[Any], None]
 class Job:
     """`max_memory` is in megabytes. Without `keep_proofs`, proofs are checked and then dropped."""
 
-    mode: Literal["prove", "bound"]
+    mode: Mode
     problem: Problem
     strengthen: tuple[str, ...] = ()
     invariants: tuple[str, ...] = ()
@@ -31,6 +32,12 @@ class Job:
     keep_proofs: bool = True
     hurry: bool = False
     """Whether the cheapest proof is wanted, as in a sweep, and not the one that reads best."""
+    sides: tuple[Side, ...] = SIDES
+    """Those that `infer` is asked for."""
+    part: int | None = None
+    """The expectation whose bounds are wanted, if the facts go into a combination or an inferred claim."""
+    state: tuple[tuple[str, str], ...] | None = None
+    """The one initial state at which they are wanted, if not at all."""
 
     @property
     def hinted(self) -> bool:
@@ -40,7 +47,7 @@ class Job:
     @property
     def chain_first(self) -> bool:
         """Whether `auto` holds the symbolic engines back until the chain engine asks for help."""
-        return self.mode == "bound" or self.problem.language != "pgcl" or self.hurry
+        return self.mode == "bound" or (self.mode == "prove" and (self.problem.language != "pgcl" or self.hurry))
 
 
 class Start(enum.Enum):
@@ -71,9 +78,10 @@ class Note:
     """A later note on a topic replaces an earlier one.
 
     An obstacle goes into the reason for `unknown`, and a limit is told with any verdict. `final` says that no search
-    can improve the bounds. `help` asks for the other engine to start.
+    can improve the bounds, and `advice` what might. `help` asks for the engines on call to start. `busy` asks that a
+    refutation wait a moment for the engine's own result, or with no text that it need not any more.
     """
 
-    kind: Literal["progress", "warning", "obstacle", "limit", "final", "help"]
+    kind: Literal["progress", "warning", "obstacle", "limit", "final", "help", "advice", "busy"]
     text: str
     topic: str = ""

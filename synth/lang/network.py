@@ -1,132 +1,215 @@
-"""A network of guarded commands and a reachability query, as one transition system.
-
-The PRISM and JANI readers both end here. The system has one loop head, whose states stop in a step once the query
-is decided.
-"""
+"""Networks of guarded edges that synchronise. The PRISM and JANI readers both make one."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
 
 from synth.algebra import expr as ex
 from synth.algebra import intervals
 from synth.algebra.expr import Expr
 from synth.algebra.printing import show
 from synth.algebra.variables import Variable
-from synth.base import rationals
-from synth.base.errors import InputError
+from synth.base import limits, rationals
+from synth.base.errors import Span, TooLarge
 from synth.base.rationals import Q
-from synth.lang.problem import Bound, Side
+from synth.lang.scope import Scope
 from synth.lang.syntax import Node
-from synth.lang.terms import Terms, stored
-from synth.model.system import END, Action, Command, Fault, Location, Outcome, System, single_choice
+from synth.lang.terms import Terms, as_number, stored
+from synth.model.system import Command, Fault, Outcome
 
 HEAD = 1
+Mode = Literal["uniform", "scheduler", "rates"]
 _TOLERANCE = Q(1, 100_000)
 """How far PRISM lets the weights of a command miss 1."""
 
 
+class Assignments(NamedTuple):
+    """Updates that happen at once, after those of a lower level in all edges that take part."""
+
+    level: int
+    updates: dict[str, Expr]
+    faults: Sequence[Fault]
+
+
+class Branch(NamedTuple):
+    weight: Expr
+    assignments: Sequence[Assignments]
+
+
+@dataclass(frozen=True, eq=False)
+class Edge:
+    guard: Expr
+    branches: Sequence[Branch]
+    faults: Sequence[Fault]
+    span: Span | None
+
+
+@dataclass(frozen=True, eq=False)
+class Sync:
+    """One edge of each factor moves together."""
+
+    label: str
+    factors: Sequence[Sequence[Edge]]
+
+    @functools.cached_property
+    def enabled(self) -> Expr:
+        return ex.conj(ex.disj(edge.guard for edge in factor) for factor in self.factors)
+
+
 @dataclass(frozen=True)
-class Query:
-    """Reach `goal` through states that satisfy `through`, within `horizon` steps. `faults` are those of its parts.
+class Effect:
+    """Something that each outcome does with the value of `after` in the state after its step."""
 
-    With `rewarded`, the value is the reward collected on the way, which the actions carry.
-    """
+    after: Expr
+    faults: Sequence[Fault]
+    apply: Callable[[Outcome, Expr], Outcome]
 
-    goal: Expr
-    through: Expr = ex.TRUE
-    horizon: int | None = None
-    rewarded: bool = False
-    faults: tuple[Fault, ...] = ()
+    @property
+    def names(self) -> frozenset[str]:
+        return self.after.names.union(*(fault.condition.names for fault in self.faults))
 
 
 @dataclass
-class Commands:
-    """Builds commands, with the faults that each must avoid."""
+class Network:
+    """`transient` has the value of each variable that lasts only for a step, before that step assigns it.
 
-    variables: dict[str, Variable]
-    booleans: set[str]
-    warnings: list[str] = field(default_factory=list)
+    `faults` are those of the guards. `ranges` has the bounds of each variable, which may read parameters.
+    """
+
+    scope: Scope
+    mode: Mode
+    syncs: list[Sync] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    transient: dict[str, Expr] = field(default_factory=dict)
+    ranges: dict[str, tuple[str, Expr | None, Expr | None]] = field(default_factory=dict)
+    _checked: dict[tuple[str, Expr], Expr] = field(default_factory=dict)
+
+    def declare(self, name: str, kind: str, low: Expr | None = None, high: Expr | None = None) -> Variable:
+        """`kind` is bool, int or real."""
+        self.ranges[name] = (kind, ex.ZERO, ex.ONE) if kind == "bool" else (kind, low, high)
+        least, most = (
+            int(end.data) if end is not None and not end.names and kind != "real" else None
+            for end in self.ranges[name][1:]
+        )
+        return Variable(name, "real" if kind == "real" else "int", least, most)
+
+    def admits(self, name: str, value: Expr) -> Expr:
+        _, low, high = self.ranges[name]
+        return ex.conj([ex.TRUE if low is None else ex.le(low, value), ex.TRUE if high is None else ex.le(value, high)])
+
+    def _outside(self, name: str, value: Expr) -> Expr:
+        known = [self.scope.variables[n] for n in value.names if n in self.scope.variables]
+        ends = intervals.extent(value, intervals.declared(known))
+        inside = None not in ends and all(self.admits(name, ex.num(end)) is ex.TRUE for end in ends)
+        return ex.FALSE if inside else ~self.admits(name, value)
 
     def update(self, terms: Terms, name: str, node: Node) -> Expr:
-        variable = self.variables[name]
-        value = terms.condition(node) if name in self.booleans else terms.number(node)
-        value = stored(terms, value, variable.sort, name, node)
-        low, high = intervals.extent(value, {n: (self.variables[n].low, self.variables[n].high) for n in value.names})
-        if None in (low, high) or (variable.admits(ex.num(low)) & variable.admits(ex.num(high))) is not ex.TRUE:
-            limits = "..".join("" if end is None else str(end) for end in (variable.low, variable.high))
-            terms.fault(~variable.admits(value), f"an update takes '{name}' out of its range [{limits}]", node)
+        """The number that a variable is given, with the faults that it must avoid."""
+        kind, *ends = self.ranges[name]
+        value = terms.condition(node) if kind == "bool" else terms.number(node)
+        value = stored(terms, as_number(value), "real" if kind == "real" else "int", name, node)
+        if (outside := self._checked.get((name, value))) is None:
+            outside = self._checked[name, value] = self._outside(name, value)
+        if outside is not ex.FALSE:
+            shown = "..".join("" if end is None else show(end) for end in ends)
+            terms.fault(outside, f"an update takes '{name}' out of its range [{shown}]", node)
         return value
 
-    def command(self, terms: Terms, guard: Expr, outcomes: Sequence[Outcome], node: Node) -> Command:
-        """Takes the faults that `terms` has collected for the outcomes."""
-        whole = ex.total(outcome.weight for outcome in outcomes)
-        negative = ex.disj(ex.lt(outcome.weight, 0) for outcome in outcomes)
-        terms.fault(negative, "a probability is negative", node)
-        if whole is not ex.ONE:
+    def edge(self, terms: Terms, guard: Expr, branches: Sequence[Branch], node: Node, normalise: bool = True) -> Edge:
+        """Takes the faults that `terms` has collected for the weights."""
+        negative = ex.disj(ex.lt(branch.weight, 0) for branch in branches)
+        terms.fault(negative, f"a {'probability' if normalise else 'rate'} is negative", node)
+        if normalise and (whole := ex.total(branch.weight for branch in branches)) is not ex.ONE:
             near = ex.between(1 - _TOLERANCE, whole, 1 + _TOLERANCE)
-            shown = f" sum to {rationals.decimal(whole.data, False)}," if whole.op == "num" else " do"
-            terms.fault(
-                ~near,
-                f"the probability weights of a command{shown} not {'' if whole.op == 'num' else 'sum to '}1",
-                node,
-            )
+            shown = f"sum to {rationals.decimal(whole.data, False)}, not" if whole.op == "num" else "do not sum to"
+            terms.fault(~near, f"the probability weights of a command {shown} 1", node)
             if near is ex.TRUE and guard is not ex.FALSE:
-                place = terms.error("", node)
-                self.warnings.append(f"{place.file}:{place.line}: weights that{shown} not 1, are normalised")
-            outcomes = [replace(outcome, weight=outcome.weight / whole) for outcome in outcomes]
-        kept = tuple(outcome for outcome in outcomes if outcome.weight is not ex.ZERO)
-        return Command(guard, kept, tuple(terms.take_faults()))
+                self.scope.warnings.append(terms.error(f"weights that {shown} 1, are normalised", node).placed)
+            branches = [branch._replace(weight=branch.weight / whole) for branch in branches]
+        return Edge(guard, [b for b in branches if b.weight is not ex.ZERO], terms.take_faults(), terms.span(node))
+
+    def _outcome(
+        self, branches: Sequence[Branch], effects: Sequence[Effect], faults: list[Fault], span: Span | None
+    ) -> Outcome:
+        """The joint step of some branches. Its faults are added to `faults`."""
+        weight, values, found = functools.reduce(ex.mul, [b.weight for b in branches]), dict(self.transient), []  # type: ignore[var-annotated]
+        stages = sorted((stage for branch in branches for stage in branch.assignments), key=lambda stage: stage.level)
+        for _, level in itertools.groupby(stages, key=lambda stage: stage.level):
+            new: dict[str, Expr] = {}
+            for stage in level:
+                found += _at(stage.faults, values)
+                for name, e in stage.updates.items():
+                    value = ex.substitute(e, values) if values else e
+                    if name in new:  # Storm adds up the rewards that several edges assign, so even equal ones clash
+                        clash = ex.TRUE if name in self.transient else ~ex.eq(new[name], value)
+                        found.append(Fault(clash, f"edges that synchronise both assign '{name}'", span))
+                    new[name] = value
+            values |= new
+        outcome = Outcome(HEAD, weight, {name: e for name, e in values.items() if name not in self.transient})
+        for effect in effects:
+            outcome, found = (
+                effect.apply(outcome, ex.substitute(effect.after, values)),
+                found + _at(effect.faults, values),
+            )
+        restricted = (fault.under(ex.lt(0, weight)) for fault in found)
+        faults += [fault for fault in restricted if fault.condition is not ex.FALSE]
+        return outcome
+
+    def _commands(self, factors: Sequence[Sequence[Edge]], effects: Sequence[Effect]) -> tuple[Command, ...]:
+        if len(factors) > 1 and math.prod(sum(len(edge.branches) for edge in f) for f in factors) > limits.JOINT_EDGES:
+            raise TooLarge(
+                f"edges that synchronise and share variables have more than {limits.JOINT_EDGES} combinations"
+            )
+        found = []
+        for edges in itertools.product(*factors):
+            if (guard := ex.conj(edge.guard for edge in edges)) is not ex.FALSE:
+                faults, joint = (
+                    [fault for edge in edges for fault in edge.faults],
+                    itertools.product(*(e.branches for e in edges)),
+                )
+                outcomes = tuple([self._outcome(branches, effects, faults, edges[-1].span) for branches in joint])
+                found.append(Command(guard, outcomes, tuple(faults), edges[0].span))
+        return tuple(found)
+
+    def factors(self, sync: Sync, effects: Sequence[Effect]) -> tuple[tuple[Command, ...], ...]:
+        """Independent factors of commands. Those whose updates, or an effect, depend on each other are
+        multiplied out.
+        """
+        groups = [{index} for index in range(len(sync.factors))]
+        written = [_levels(factor, reading=False) if len(groups) > 1 else {} for factor in sync.factors]
+        read = [_levels(factor, reading=True) if len(groups) > 1 else {} for factor in sync.factors]
+        writers = [
+            {i for i, names in enumerate(written) if not effect.names.isdisjoint(names)} or {0} for effect in effects
+        ]
+        pairs = [
+            {i, j}
+            for i, j in itertools.permutations(range(len(groups)), 2)
+            if any(name in written[j] or level < read[j].get(name, level) for name, level in written[i].items())
+        ]
+        for tied in writers + pairs:
+            groups = [g for g in groups if not g & tied] + [set().union(*(g for g in groups if g & tied))]
+        return tuple(
+            self._commands(
+                [sync.factors[i] for i in sorted(group)], [e for e, w in zip(effects, writers) if w <= group]
+            )
+            for group in sorted(groups, key=min)
+        )
 
 
-def threshold(terms: Terms, relation: str, node: Node) -> tuple[tuple[Side, Bound], ...]:
-    value = terms.constant(node)
-    if value.sort == "bool":
-        raise terms.error("a threshold must be a number", node)
-    side: Side = "lower" if relation.startswith(">") else "upper"
-    return ((side, Bound(value, ex.FALSE, show(value), strict="=" not in relation)),)
+def _at(faults: Sequence[Fault], values: Mapping[str, Expr]) -> list[Fault]:
+    return [replace(fault, condition=ex.substitute(fault.condition, values)) for fault in faults]
 
 
-def step_count(terms: Terms, node: Node, exclusive: bool) -> int:
-    value = terms.constant(node)
-    if value.sort != "int" or value.data < exclusive:
-        raise terms.error("a step bound must be a whole number that admits at least step 0", node)
-    return int(value.data) - exclusive
-
-
-def action(factors: Sequence[Sequence[Command]], reward: Expr, error: InputError) -> list[Action]:
-    """One action, or none if a factor can never take part. Raises `error` if two factors write one variable."""
-    usable = tuple(tuple(command for command in factor if command.guard is not ex.FALSE) for factor in factors)
-    written = [{name for command in factor for o in command.outcomes for name in o.updates} for factor in usable]
-    if sum(map(len, written)) > len(set().union(*written)):
-        raise error
-    return [Action(ex.TRUE, usable, reward)] if all(usable) else []
-
-
-def system(variables: Sequence[Variable], actions: Sequence[Action], faults: Sequence[Fault], query: Query) -> System:
-    """`faults` are those of the guards and rewards, which count only while the query is open."""
-    going = ~query.goal & query.through
-    entry, start = tuple(variables), {}
-    if query.horizon is not None:
-        name = "steps_taken"
-        while any(variable.name == name for variable in variables):
-            name += "_"
-        clock = Variable(name, "int", 0, query.horizon)
-        tick = (Command(ex.TRUE, (Outcome(HEAD, updates={name: clock.term + 1}),)),)
-        going &= ex.lt(clock.term, query.horizon)
-        actions = [replace(one, factors=(*one.factors, tick)) for one in actions]
-        variables, start = [*variables, clock], {name: ex.ZERO}
-    worth = ex.ZERO if query.rewarded else ex.indicator(query.goal)
-    stop = Action(~going, ((Command(ex.TRUE, (Outcome(END, worth=worth),)),),))
-    head = Location(
-        "the model",
-        tuple(variables),
-        ex.TRUE,
-        (stop, *(replace(one, guard=going) for one in actions)),
-        (*query.faults, *(fault.under(going) for fault in faults)),
-        final=~going,
-    )
-    first = Location("the entry", entry, ex.TRUE, single_choice([Outcome(HEAD, updates=start)]))
-    written = frozenset(name for outcome in head.outcomes() for name in outcome.updates)
-    return System(tuple(variables), (first, head), written, must_end=query.rewarded)
+def _levels(factor: Sequence[Edge], reading: bool) -> dict[str, int]:
+    """The last level at which a factor reads each variable, or the first at which it writes it."""
+    found: dict[str, int] = {}
+    for stage in (stage for edge in factor for branch in edge.branches for stage in branch.assignments):
+        roots = [*stage.updates.values(), *(fault.condition for fault in stage.faults)]
+        for name in frozenset().union(*(root.names for root in roots)) if reading else stage.updates:
+            found[name] = (max if reading else min)(stage.level, found.get(name, stage.level))
+    return found

@@ -1,10 +1,14 @@
-"""A problem as the user wrote it, and as a task for the engines and the checker."""
+"""A problem as the user wrote it, as a question about expectations, and as tasks for the engines and the checker."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+import builtins
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal
 
+from synth.algebra import expr as ex
 from synth.base.errors import Source
 
 if TYPE_CHECKING:
@@ -24,7 +28,10 @@ def opposite(side: Side) -> Side:
 
 @dataclass(frozen=True)
 class Problem:
-    """Only text, so that a certificate can hold it. `observed` names, for each loop, variables not to drop."""
+    """Only text, so that a certificate can hold it. `observed` names, for each loop, variables not to drop.
+
+    With `split`, a gain x may be negative, and counts as `(x + g) - g`: with `g = max(-x, 0)`, or `g = x^2 + 1`.
+    """
 
     language: str
     name: str
@@ -40,9 +47,24 @@ class Problem:
     properties_name: str | None = None
     ticks: bool = False
     observed: tuple[tuple[str, ...], ...] = ()
+    nondeterminism: Literal["all", "min", "max"] = "all"
+    subtraction: Literal["exact", "truncated"] = "exact"
+    split: Literal["parts", "squares"] | None = None
 
     def source(self) -> Source:
         return Source(self.name, self.text)
+
+    def gain(self, amount: Expr, sign: int) -> Expr:
+        """The share of an amount that the part with this sign counts."""
+        if self.split is None or amount is ex.ZERO:
+            return amount
+        if self.split == "parts":
+            return ex.maximum(amount * sign, 0)
+        return amount * amount + 1 + (amount if sign > 0 else 0)
+
+    @builtins.property
+    def signs(self) -> tuple[int, ...]:
+        return (1,) if self.split is None else (1, -1)
 
 
 @dataclass(frozen=True)
@@ -56,35 +78,111 @@ class Bound:
 
 
 @dataclass(frozen=True)
-class Reading:
-    """What a reader makes of a file and its property."""
+class Part:
+    """One expectation, asked in the initial states or else in the reachable states that satisfy `among`.
+
+    `unrolled` makes a system of the same value in which loops of coin flips stand for the unbounded samples.
+    """
 
     system: System
+    among: Expr | None = None
+    is_probability: bool = False
+    unrolled: Callable[[], System] | None = None
+
+
+@dataclass(frozen=True)
+class Filter:
+    """One number from the values of a formula in some states, chosen as for a `Part`."""
+
+    kind: Literal["min", "max", "sum", "avg", "state", "first"]
+    value: Expr
+    faults: tuple[Fault, ...]
+    among: Expr | None
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`value` reads the state, and variables that stand for parts and filters. It has none where a fault holds."""
+
+    value: Expr
+    parts: dict[str, Part]
+    faults: tuple[Fault, ...] = ()
+    filters: dict[str, Filter] = field(default_factory=dict)
+    among: Expr | None = None
+
+
+def part_name(number: int) -> str:
+    return f"@{number}"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a reader makes of a file and its property. `faults` are those of the initial states.
+
+    `dynamics` makes a model's system without any goal, whose reachable states are those that filters range over.
+    """
+
+    formula: Formula
     scope: Scope
     initial: Expr
     measure: str
     aggregate: Aggregate = "all"
     claims: tuple[tuple[Side, Bound], ...] = ()
-    warnings: tuple[str, ...] = ()
+    faults: tuple[Fault, ...] = ()
+    dynamics: Callable[[], System] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """`initial` holds in the admitted initial states, on which none of `faults` may hold.
+    """One expectation. `initial` holds in the admitted initial states, on which none of `faults` may hold.
 
-    With the aggregate `min` or `max`, the quantity is the least or greatest value over those states.
+    With the aggregate `min` or `max`, the quantity is the least or greatest value over those states. If there are
+    `listed` states, only they are admitted.
     """
 
     problem: Problem
-    system: System
+    part: Part
     scope: Scope
     initial: Expr
     faults: tuple[Fault, ...]
-    measure: str
-    aggregate: Aggregate
-    claims: dict[Side, Bound]
-    warnings: tuple[str, ...]
+    aggregate: Aggregate = "all"
+    claims: dict[Side, Bound] = field(default_factory=dict)
+    listed: list[tuple[Any, ...]] | None = None
+
+    @property
+    def system(self) -> System:
+        return self.part.system
+
+    @functools.cached_property
+    def for_tables(self) -> Task:
+        return self if self.part.unrolled is None else replace(self, part=Part(self.part.unrolled()))
 
     def one_state_suffices(self, side: Side) -> bool:
         """Whether a bound at a single initial state bounds the quantity."""
         return self.aggregate == ("max" if side == "lower" else "min")
+
+    def one_scheduler_suffices(self, side: Side, refuting: bool = False) -> bool:
+        """Whether a bound under a single scheduler bounds the quantity, or refutes a claim about all of them."""
+        return self.system.optimum in ("max" if side == "lower" else "min", *["all"] * refuting)
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """A whole problem, with a task for each part of its formula.
+
+    A `direct` question is its only task, which then has the claims. A condition counts as 1 where it holds, and claims
+    to be at least that. `constants` are those that the question reads, as they were given.
+    """
+
+    problem: Problem
+    formula: Formula
+    tasks: tuple[Task, ...]
+    direct: bool
+    scope: Scope
+    initial: Expr
+    faults: tuple[Fault, ...]
+    measure: str
+    claims: dict[Side, Bound]
+    constants: str
+    states_among: Callable[[Expr], list[tuple[Any, ...]]]
+    """The reachable states of a model that satisfy a condition."""

@@ -1,117 +1,165 @@
-"""Syntax trees with source positions, and the Lark parsers that build them."""
+"""Tokens, syntax trees, and the parser of expressions that pGCL and PRISM share.
+
+The parsers descend recursively. A table-driven library took longer to load than a small proof takes, and was too slow
+for generated models of some megabytes.
+"""
 
 from __future__ import annotations
 
-import functools
 import re
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
-
-import lark
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar
 
 from synth.base import limits
 from synth.base.errors import InputError, Source, Span
 
-_STARTS = {
-    "pgcl": ["program", "formula", "bindings"],
-    "prism": ["model", "formula", "property", "declarations"],
-}
-# One character for one, so that positions stay true. The grammars know the signs that need two.
+END = ""
+# One character for one, so that positions stay true.
 _PASTED = str.maketrans("−–×·⋅∗∧∨¬′’‘“”„", "--****&|!'''\"\"\"")
-_SPELLED = {"≤": "<=", "≥": ">=", "≠": "!=", "==": "=", "⩽": "<=", "⩾": ">="}
-_DECIMAL_COMMA = re.compile(r"[0-9]+,[0-9]+")
-_WORDS = {
-    "NAME": "a name",
-    "NUMBER": "a number",
-    "STRING": "a quoted name",
-    "$END": "the end",
-    "RELATION": "a comparison",
+_SPELLED = {
+    "≤": "<=",
+    "≥": ">=",
+    "≠": "!=",
+    "⩽": "<=",
+    "⩾": ">=",
+    "→": "->",
+    "⇒": "=>",
+    "≔": ":=",
+    "⊕": "(+)",
+    "==": "=",
 }
+_DECIMAL_COMMA = re.compile(r"[0-9]+,[0-9]+")
+_LISTS = ("or", "and", "sum", "product")
 
 
-@dataclass(frozen=True, slots=True, eq=False)
 class Node:
-    """`kind` is the grammar rule. A leaf has the kind of its token, and its `text`. A part left out is None."""
+    """`kind` names the construct, and a part that is left out is None.
 
-    kind: str
-    parts: tuple[Any, ...] = ()
-    offset: int = 0
-    text: str = ""
-    depth: int = 0
+    `text` is that of a name or a literal, a function's name, or the operators between the parts, apart by spaces.
+    """
 
+    __slots__ = ("kind", "offset", "parts", "text")
 
-def _node(kind: str, children: list[Any]) -> Node | list[Any] | lark.Tree[Any]:
-    if kind.startswith("_"):  # Lark splices these into their parent
-        return lark.Tree(kind, children)
-    parts = tuple(
-        Node(c.type.lower(), (), c.start_pos or 0, _SPELLED.get(c.value, c.value)) if isinstance(c, lark.Token) else c
-        for c in children
-    )
-    present = [part for part in parts if part is not None]
-    depth = 1 + max((part.depth for part in present), default=0)
-    if depth > limits.NESTING_DEPTH:
-        raise _TooDeep(present[0].offset)
-    return Node(str(kind), parts, present[0].offset if present else 0, "", depth)
+    def __init__(self, kind: str, parts: tuple[Any, ...] = (), offset: int = 0, text: str = "") -> None:
+        self.kind, self.parts, self.offset, self.text = kind, parts, offset, text
+
+    def walk(self) -> Iterator[Node]:
+        stack = [self]
+        while stack:
+            yield (node := stack.pop())
+            stack += [part for part in node.parts if isinstance(part, Node)]
 
 
-class _TooDeep(Exception):
-    pass
+def is_name(token: str) -> bool:
+    return token[:1].isalpha() or token[:1] == "_"
 
 
-class _Builder:
-    """Stands in for a Lark transformer: it has a callback for every rule and none for tokens."""
+class Parser:
+    """`token` is the next one. A language sets its `TOKENS`, and the strength and kind of its `INFIX` operators."""
 
-    def __getattr__(self, kind: str) -> Any:
-        if kind.isupper() or kind.startswith("_"):
-            raise AttributeError(kind)
-        return lambda children: _node(kind, children)
+    TOKENS: ClassVar[re.Pattern[str]]
+    INFIX: ClassVar[dict[str, tuple[int, str]]]
 
+    def __init__(self, source: Source, begin: int = 0, end: int | None = None) -> None:
+        if len(source.text) > limits.FILE_BYTES:
+            raise InputError(f"{source.name}: the text is larger than the limit of {limits.FILE_BYTES // 2**20} MB")
+        text = source.text[:end] if source.text.isascii() else source.text[:end].translate(_PASTED)
+        self.source, self.tokens, self.offsets = source, [], []
+        for match in self.TOKENS.finditer(text, begin):
+            if (token := match[1]) is not None:
+                self.tokens.append(_SPELLED.get(token, token))
+                self.offsets.append(match.start(1))
+        self.tokens += [END] * 3
+        self.offsets += [max(begin, len(text.rstrip()))] * 3
+        self.at = self.depth = 0
+        self.token: str = self.tokens[0]
 
-@functools.cache
-def parser(language: str) -> lark.Lark:
-    grammar = Path(__file__).with_name(f"{language}.lark").read_text(encoding="utf-8")
-    return lark.Lark(grammar, parser="lalr", start=_STARTS[language], transformer=_Builder(), maybe_placeholders=True)  # type: ignore[arg-type]
+    @property
+    def offset(self) -> int:
+        return self.offsets[self.at]
 
+    def peek(self, ahead: int = 1) -> str:
+        return self.tokens[min(self.at + ahead, len(self.tokens) - 1)]
 
-def _expected(language: str, names: set[str]) -> str:
-    if {"NAME", "NUMBER"} <= names:
-        return "; expected an expression"
-    patterns = {terminal.name: terminal.pattern for terminal in parser(language).terminals}
-    words = sorted(
-        _WORDS.get(name) or (f"'{patterns[name].value}'" if patterns[name].type == "str" else name.strip("_").lower())
-        for name in names
-        if name in patterns or name in _WORDS
-    )
-    return f"; expected {' or '.join(words)}" if 0 < len(words) <= 4 else ""
+    def go_to(self, position: int) -> None:
+        self.at, self.token = position, self.tokens[position]
 
+    def next(self) -> str:
+        token, self.at = self.token, self.at + 1
+        self.token = self.tokens[self.at]
+        return token
 
-def _syntax_error(language: str, source: Source, error: lark.UnexpectedInput) -> InputError:
-    token = getattr(error, "token", None)
-    ended = token is not None and token.type == "$END"
-    offset = len(source.text.rstrip()) if ended else error.pos_in_stream or 0
-    start = max(0, offset - 40)
-    for match in _DECIMAL_COMMA.finditer(source.text, start, offset + 40):
-        if match.start() <= offset <= match.end():
-            fixed = match[0].replace(",", ".")
-            return InputError(f"'{match[0]}' has a decimal comma: write {fixed}", Span(source, match.start()))
-    found = "the text ends too early" if ended else f"unexpected {str(token or source.text[offset])[:40]!r}"
-    return InputError(
-        f"syntax error: {found}{_expected(language, getattr(error, 'expected', set()))}", Span(source, offset)
-    )
+    def take(self, token: str) -> bool:
+        return self.token == token and bool(self.next())
 
+    def expect(self, token: str) -> None:
+        if self.token != token:
+            raise self.unexpected(f"'{token}'" if token else "the end")
+        self.next()
 
-def parse(language: str, start: str, source: Source, begin: int = 0, end: int | None = None) -> Node:
-    """Parse a source, or the part of it between two offsets."""
-    if len(source.text) > limits.FILE_BYTES:
-        raise InputError(f"{source.name}: the text is larger than the limit of {limits.FILE_BYTES // 2**20} MB")
-    text = " " * begin + source.text[begin:end].translate(_PASTED)
-    try:
-        tree: Any = parser(language).parse(text, start=start)
-    except lark.UnexpectedInput as error:
-        raise _syntax_error(language, source, error) from None
-    except _TooDeep as error:
-        raise InputError(
-            f"nested deeper than the limit of {limits.NESTING_DEPTH}", Span(source, error.args[0])
-        ) from None
-    return tree
+    def name(self) -> Node:
+        if not is_name(self.token):
+            raise self.unexpected("a name")
+        return Node("identifier", (), self.offsets[self.at], self.next())
+
+    def error(self, cause: str, offset: int | None = None) -> InputError:
+        return InputError(cause, Span(self.source, self.offset if offset is None else offset))
+
+    def unexpected(self, wanted: str) -> InputError:
+        for match in _DECIMAL_COMMA.finditer(self.source.text, max(0, self.offset - 40), self.offset + 40):
+            if match.start() <= self.offset <= match.end():
+                return self.error(
+                    f"'{match[0]}' has a decimal comma: write {match[0].replace(',', '.')}", match.start()
+                )
+        found = f"unexpected {self.token[:40]!r}" if self.token else "the text ends too early"
+        return self.error(f"syntax error: {found}; expected {wanted}")
+
+    def deeper(self) -> None:
+        self.depth += 1
+        if self.depth > limits.NESTING_DEPTH:
+            raise self.error(f"nested deeper than the limit of {limits.NESTING_DEPTH}")
+
+    def separated(self, item: Callable[[], Node], separator: str) -> tuple[Node, ...]:
+        found = [item()]
+        while self.take(separator):
+            found.append(item())
+        return tuple(found)
+
+    def expression(self, weakest: int = 0) -> Node:
+        """The longest expression whose operators are at least this strong."""
+        self.deeper()
+        node = self.operand(weakest)
+        while (operator := self.INFIX.get(self.token)) is not None and operator[0] >= weakest:
+            node = self.chain(node, *operator) if operator[1] in _LISTS else self.infix(node, *operator)
+        self.depth -= 1
+        return node
+
+    def chain(self, first: Node, strength: int, kind: str) -> Node:
+        parts, signs = [first], []
+        while self.INFIX.get(self.token) == (strength, kind):
+            signs.append(self.next())
+            parts.append(self.expression(strength + 1))
+        return Node(kind, tuple(parts), first.offset, " ".join(signs))
+
+    def infix(self, left: Node, strength: int, kind: str) -> Node:
+        raise NotImplementedError
+
+    def operand(self, weakest: int) -> Node:
+        """A number, a truth value, a name, a call, or an expression in parentheses."""
+        token, offset = self.token, self.offsets[self.at]
+        if is_name(token):
+            self.next()
+            if token in ("true", "false"):
+                return Node("boolean", (), offset, token)
+            if not self.take("("):
+                return Node("identifier", (), offset, token)
+            node = Node("call", self.separated(self.expression, ","), offset, token)
+        elif token and token.lstrip(".")[:1] in tuple("0123456789"):
+            return Node("literal", (), offset, self.next())
+        elif self.take("("):
+            node = self.expression()
+            node = Node("group", (node,), node.offset) if node.kind == "sum" else node
+        else:
+            raise self.unexpected("an expression")
+        self.expect(")")
+        return node

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import functools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from contextlib import contextmanager
 
 from synth.algebra import asymptotics
@@ -18,7 +18,7 @@ from synth.model.system import Fault
 
 INFINITE = "∞"
 Lookup = Callable[[Node, "Terms"], Expr]
-"""Gives the meaning of a name, a quoted label, or a call of a function that is not built in."""
+"""Gives the meaning of a name, a call of a function that is not built in, or a construct of one language alone."""
 
 _RELATIONS: dict[str, Callable[[Expr, Expr], Expr]] = {
     "<": ex.lt,
@@ -44,6 +44,7 @@ def unknown_name(name: str, known: Iterable[str], span: Span, hint: str = "") ->
     return InputError(f"unknown name '{name}'" + (f"; did you mean '{close[0]}'?" if close else hint), span)
 
 
+@functools.cache
 def as_condition(stored: Expr) -> Expr:
     """A Boolean variable is stored as 0 or 1."""
     return ex.le(1, stored)
@@ -54,12 +55,14 @@ def as_number(value: Expr) -> Expr:
 
 
 class Terms:
-    """Translates expressions of one source. `faults` collects the conditions under which they are undefined."""
+    """Translates expressions of one source. `faults` collects the conditions under which they are undefined.
 
-    def __init__(self, source: Source, lookup: Lookup, lenient: bool = False) -> None:
-        self.source, self.lookup, self.lenient = source, lookup, lenient
+    A `lenient` one takes a condition for a number. A `truncating` one reads `a - b` as `max(a - b, 0)`.
+    """
+
+    def __init__(self, source: Source, lookup: Lookup, lenient: bool = False, truncating: bool = False) -> None:
+        self.source, self.lookup, self.lenient, self.truncating = source, lookup, lenient, truncating
         self.faults: list[Fault] = []
-        self.context = ex.TRUE
 
     def span(self, node: Node) -> Span:
         return Span(self.source, node.offset)
@@ -67,22 +70,24 @@ class Terms:
     def error(self, cause: str, node: Node) -> InputError:
         return InputError(cause, self.span(node))
 
-    def fault(self, condition: Expr, cause: str, node: Node) -> None:
-        if (condition := self.context & condition) is not ex.FALSE:
-            self.faults.append(Fault(condition, cause, self.span(node)))
+    def fault(self, condition: Expr, cause: str, node: Node, of_sign: bool = False) -> None:
+        if condition is not ex.FALSE:
+            self.faults.append(Fault(condition, cause, self.span(node), of_sign=of_sign))
 
     def take_faults(self) -> list[Fault]:
         faults, self.faults = self.faults, []
         return faults
 
+    def _restrict(self, first: int, condition: Expr) -> None:
+        restricted = (fault.under(condition) for fault in self.faults[first:])
+        self.faults[first:] = [fault for fault in restricted if fault.condition is not ex.FALSE]
+
     @contextmanager
     def given(self, condition: Expr) -> Iterator[None]:
         """What is translated inside is evaluated only where the condition holds."""
-        outer, self.context = self.context, self.context & condition
-        try:
-            yield
-        finally:
-            self.context = outer
+        first = len(self.faults)
+        yield
+        self._restrict(first, condition)
 
     def number(self, node: Node, infinite: bool = False) -> Expr:
         value = self.value(node)
@@ -106,20 +111,26 @@ class Terms:
             raise self.error("expected a condition, found a number", node)
         return value
 
-    def constant(self, node: Node) -> Expr:
-        """A number or a truth value that reads no variable."""
-        outer = self.take_faults()
-        value = self.value(node)
-        faults, self.faults = self.faults, outer
-        if value.names:
+    def constant(self, node: Node, parameters: Set[str] = frozenset()) -> Expr:
+        """A number or a truth value that reads no variable, but for some parameters."""
+        first, value = len(self.faults), self.value(node)
+        if not value.names <= parameters:
             raise self.error("expected a constant", node)
-        if faults:
-            raise InputError(faults[0].cause, faults[0].span)
+        for fault in self.faults[first:]:
+            if not fault.condition.names or not fault.condition.names <= parameters:
+                raise fault.error("")
         return value
+
+    def rational(self, node: Node) -> Q:
+        value = self.constant(node)
+        if value.op != "num":
+            raise self.error("expected a rational number", node)
+        return value.data
 
     def value(self, node: Node) -> Expr:
         try:
-            return getattr(self, "_" + node.kind)(node, *node.parts)
+            method = _METHODS.get(node.kind)
+            return self.lookup(node, self) if method is None else method(self, node, *node.parts)
         except Unsupported as error:
             raise self.error(str(error), node) from None
 
@@ -129,46 +140,43 @@ class Terms:
     def _group(self, node: Node, inner: Node) -> Expr:
         return self.value(inner)
 
-    _formula = _group
+    def _literal(self, node: Node) -> Expr:
+        return _literal(node.text)
 
-    def _literal(self, node: Node, token: Node) -> Expr:
-        return ex.num(rationals.from_decimal(token.text))
+    def _boolean(self, node: Node) -> Expr:
+        return ex.truth(node.text == "true")
 
-    def _boolean(self, node: Node, token: Node) -> Expr:
-        return ex.truth(token.text == "true")
-
-    def _infinite(self, node: Node, token: Node) -> Expr:
+    def _infinite(self, node: Node) -> Expr:
         return ex.var(INFINITE, "real")
 
-    def _identifier(self, node: Node, token: Node) -> Expr:
-        return self.lookup(node, self)
-
-    _quoted = _identifier
+    def _refused(self, node: Node, error: InputError) -> Expr:
+        raise error
 
     def _iverson(self, node: Node, inner: Node) -> Expr:
         return ex.indicator(self.condition(inner))
 
-    def _negate(self, node: Node, sign: Node, inner: Node) -> Expr:
+    def _negate(self, node: Node, inner: Node) -> Expr:
         return -self._operand(inner)
 
-    def _sum(self, node: Node, first: Node, *rest: Node) -> Expr:
-        signs = [1] + [1 if sign.text == "+" else -1 for sign in rest[::2]]
-        return ex.linear(zip(signs, [self._operand(part) for part in (first, *rest[1::2])]))
+    def _sum(self, node: Node, *parts: Node) -> Expr:
+        summands = []
+        for sign, part in zip(("+", *node.text.split()), parts):
+            summands.append((1 if sign == "+" else -1, self._operand(part)))
+            if sign == "-" and self.truncating:
+                summands = [(1, ex.maximum(ex.linear(summands), 0))]
+        return ex.linear(summands)
 
-    def _product(self, node: Node, first: Node, *rest: Node) -> Expr:
-        factors = [("*", first), *zip((sign.text for sign in rest[::2]), rest[1::2])]
+    def _product(self, node: Node, *parts: Node) -> Expr:
+        factors = list(zip(("*", *node.text.split()), parts))
         # A bracket shields the other factors wherever it stands: `[n > 0] / n` is defined for all n.
-        brackets = [part for sign, part in factors if sign == "*" and part.kind == "iverson"]
-        shield, result = ex.TRUE, ex.ONE
-        for bracket in brackets:
-            with self.given(shield):
-                shield &= self.condition(bracket.parts[0])
-        with self.given(shield):
-            for sign, part in factors:
-                if sign == "/":
-                    result *= self._reciprocal(self._operand(part), part)
-                elif part.kind != "iverson":
-                    result *= self._operand(part)
+        brackets = [part.parts[0] for sign, part in factors if sign == "*" and part.kind == "iverson"]
+        shield, first, result = ex.conj(self._junction(brackets, True)), len(self.faults), ex.ONE
+        for sign, part in factors:
+            if sign == "/":
+                result *= self._reciprocal(self._operand(part), part)
+            elif part.kind != "iverson":
+                result *= self._operand(part)
+        self._restrict(first, shield)
         return ex.ite(shield, result, 0)
 
     def _reciprocal(self, divisor: Expr, node: Node) -> Expr:
@@ -179,32 +187,41 @@ class Terms:
 
     def _power(self, node: Node, base: Node, exponent: Node) -> Expr:
         a, b = self.number(base), self.number(exponent)
-        if b.sort != "int":
-            raise self.error("an exponent must be an integer", exponent)
-        self.fault(ex.eq(a, 0) & ex.lt(b, 0), "division by zero: 0 has a negative exponent", node)
-        return ex.power(a, b)
+        if (negative := ex.lt(b, 0)) is not ex.FALSE:
+            self.fault(ex.eq(a, 0) & negative, "division by zero: 0 has a negative exponent", node)
+        if b.sort != "int" and not _is_square_sum(a):
+            self.fault(
+                ex.lt(a, 0) & ~ex.eq(ex.floor(b), b), "a negative number has an exponent that is no integer", node
+            )
+        return ex.root(a, b)
 
-    def _compare(self, node: Node, first: Node, *rest: Node) -> Expr:
-        sides = [self.value(part) for part in (first, *rest[1::2])]
-        results = []
-        for a, sign, b in zip(sides, rest[::2], sides[1:]):
-            if a.sort == b.sort == "bool" and sign.text in ("=", "!="):
-                results.append(ex.ite(a, b, ~b) if sign.text == "=" else ex.ite(a, ~b, b))
+    def _compare(self, node: Node, *parts: Node) -> Expr:
+        sides, results = [self.value(part) for part in parts], []
+        for a, sign, b, part in zip(sides, node.text.split(), sides[1:], parts[1:]):
+            if a.sort == b.sort == "bool" and sign in ("=", "!="):
+                results.append(ex.ite(a, b, ~b) if sign == "=" else ex.ite(a, ~b, b))
             elif "bool" in (a.sort, b.sort) and not self.lenient:
-                raise self.error(f"'{sign.text}' cannot compare a condition in this way", sign)
+                raise self.error(f"'{sign}' cannot compare a condition in this way", part)
             else:
-                results.append(_RELATIONS[sign.text](as_number(a), as_number(b)))
-        return asymptotics.eventually(ex.conj(results), INFINITE)
+                results.append(related(as_number(a), sign, as_number(b)))
+        result = results[0] if len(results) == 1 else ex.conj(results)
+        return asymptotics.eventually(result, INFINITE) if INFINITE in result.names else result
 
     def _not(self, node: Node, inner: Node) -> Expr:
         return ~self.condition(inner)
 
-    def _junction(self, parts: Iterable[Node], going_on: bool) -> list[Expr]:
-        outer, values = self.context, []
+    def _junction(self, parts: Sequence[Node], neutral: bool) -> list[Expr]:
+        """A part may be undefined where another one, before or after it, is defined and decides the whole."""
+        first, values, open_ended = len(self.faults), [], []
         for part in parts:
+            before = len(self.faults)
             values.append(self.condition(part))
-            self.context &= values[-1] if going_on else ~values[-1]
-        self.context = outer
+            open_ended.append(self.faults[before:])
+        if len(self.faults) > first and len(parts) > 1:
+            undecided = (
+                ex.disj([v if neutral else ~v, *(f.condition for f in faults)]) for v, faults in zip(values, open_ended)
+            )
+            self._restrict(first, ex.conj(undecided))
         return values
 
     def _and(self, node: Node, *parts: Node) -> Expr:
@@ -213,8 +230,8 @@ class Terms:
     def _or(self, node: Node, *parts: Node) -> Expr:
         return ex.disj(self._junction(parts, False))
 
-    def _implies(self, node: Node, *parts: Node) -> Expr:
-        return ex.implies(*self._junction(parts, True))
+    def _implies(self, node: Node, premise: Node, conclusion: Node) -> Expr:
+        return self._or(node, Node("not", (premise,), premise.offset), conclusion)
 
     def _iff(self, node: Node, left: Node, right: Node) -> Expr:
         a, b = self.condition(left), self.condition(right)
@@ -230,44 +247,51 @@ class Terms:
             raise self.error("one branch is a number and the other a condition", node)
         return ex.ite(condition, a, b)
 
-    def _call(self, node: Node, function: Node, *args: Node) -> Expr:
-        name = function.text
+    def _call(self, node: Node, *args: Node) -> Expr:
+        name = node.text
         if name == "func" and len(args) > 1 and args[0].kind == "identifier":
-            return self._call(node, args[0].parts[0], *args[1:])
+            return self.value(Node("call", args[1:], node.offset, args[0].text))
         if name in ("min", "max"):
             return functools.reduce(ex.minimum if name == "min" else ex.maximum, [self._operand(arg) for arg in args])
         if name not in _ARITY:
             return self.lookup(node, self)
         if len(args) != _ARITY[name]:
             raise self.error(f"{name} takes {_ARITY[name]} argument{'s' * (_ARITY[name] > 1)}", node)
-        if name == "ite":
-            return self._conditional(node, *args)
-        if name == "pow":
-            return self._power(node, *args)
+        if name in ("ite", "pow"):
+            return self._conditional(node, *args) if name == "ite" else self._power(node, *args)
+        a, b = self.number(args[0]), self.number(args[1]) if len(args) > 1 else ex.ONE
         if name == "mod":
-            a, b = self.number(args[0]), self.number(args[1])
             return a - ex.absolute(b) * ex.floor(a * self._reciprocal(ex.absolute(b), args[1]))
         if name == "log":
-            return self._logarithm(node, "")
-        if name in ("floor", "ceil") and args[0].kind == "call" and args[0].parts[0].text == "log":
-            return self._logarithm(args[0], name)
-        return _UNARY[name](self.number(args[0]))
+            self.fault(
+                ex.le(a, 0) | ex.le(b, 0) | ex.eq(b, 1),
+                "log takes a positive number and a positive base other than 1",
+                node,
+            )
+            return ex.log(a, b)
+        return _UNARY[name](a)
 
-    def _logarithm(self, node: Node, rounding: str) -> Expr:
-        """Only where the result is rational: a whole logarithm of constants, or a rounded one."""
-        values = [as_number(self.constant(part)).data for part in node.parts[1:]]
-        if len(values) != 2 or values[0] <= 0 or values[1] <= 1:
-            raise self.error("log takes a positive constant and a constant base above 1", node)
-        (value, base), low, high = values, -1, 1
-        while not rationals.power(base, low) <= value < rationals.power(base, high):
-            low, high = 2 * low, 2 * high
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if rationals.power(base, middle) <= value else (low, middle)
-        exact = rationals.power(base, low) == value
-        if not exact and not rounding:
-            raise self.error("unsupported: a logarithm that is no integer, outside floor or ceil", node)
-        return ex.num(low if exact or rounding == "floor" else high)
+
+_KINDS = (
+    "group literal boolean infinite refused iverson negate sum product power compare not and or implies iff "
+    "conditional call"
+)
+_METHODS = {kind: getattr(Terms, f"_{kind}") for kind in _KINDS.split()}
+
+
+@functools.lru_cache(maxsize=4096)
+def _literal(text: str) -> Expr:
+    return ex.num(rationals.from_decimal(text))
+
+
+@functools.lru_cache(maxsize=4096)
+def related(a: Expr, sign: str, b: Expr) -> Expr:
+    return _RELATIONS[sign](a, b)
+
+
+def _is_square_sum(e: Expr) -> bool:
+    terms, constant = ex.summands(e)
+    return constant >= 0 and all(w > 0 and term.op == "mul" and term.args[0] is term.args[1] for w, term in terms)
 
 
 def stored(terms: Terms, value: Expr, sort: ex.Sort, name: str, node: Node) -> Expr:

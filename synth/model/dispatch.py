@@ -4,47 +4,58 @@ from __future__ import annotations
 
 import functools
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from synth.algebra import expr as ex
+from synth.algebra.evaluation import plain
 from synth.algebra.expr import Expr
-from synth.model.system import Action, Command
+from synth.model.system import Action
 
 _WORTH_SORTING = 24
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Dispatch:
-    """A command in `by_value` is enabled only where the variable `name` has that value."""
+    """A tree of commands by their positions in a factor.
 
-    name: str | None
-    by_value: dict[Any, list[Command]]
-    others: list[Command]
+    Those under `by_value` are enabled only where the variable `name` has that value. Those under `others`, and the
+    `positions` of a leaf, may be enabled anywhere.
+    """
+
+    positions: tuple[int, ...] = ()
+    name: str | None = None
+    by_value: dict[Any, Dispatch] = field(default_factory=dict)
+    others: Dispatch | None = None
 
 
 def _pinned(guard: Expr) -> dict[str, Any]:
     """The values that a guard's equations demand of single variables."""
     equations = (ex.summands(part.args[0]) for part in ex.conjuncts(guard) if part.op == "eq")
     return {
-        terms[0][1].data: -constant / terms[0][0]
+        terms[0][1].data: plain(-constant / terms[0][0])
         for terms, constant in equations
         if len(terms) == 1 and terms[0][1].op == "var"
     }
 
 
-def _sorted(factor: tuple[Command, ...]) -> Dispatch:
-    pins = [_pinned(command.guard) for command in factor] if len(factor) >= _WORTH_SORTING else []
-    spread = Counter(name for name, _ in dict.fromkeys(pin for values in pins for pin in values.items()))
-    if not spread:
-        return Dispatch(None, {}, list(factor))
-    found = Dispatch(name := spread.most_common(1)[0][0], {}, [])
-    for command, values in zip(factor, pins):
-        (found.by_value.setdefault(values[name], []) if name in values else found.others).append(command)
-    return found
+def _sorted(pins: dict[int, dict[str, Any]], least: int) -> Dispatch:
+    pairs = Counter(pin for values in pins.values() for pin in values.items()) if len(pins) >= least else Counter()
+    spared: Counter[str] = Counter()
+    for (name, _), count in pairs.items():
+        spared[name] += count * (len(pins) - count)
+    if not spared or max(spared.values()) < len(pins) ** 2 / 8:
+        return Dispatch(tuple(pins))
+    name = spared.most_common(1)[0][0]
+    groups: dict[Any, dict[int, dict[str, Any]]] = {}
+    for position, values in pins.items():
+        groups.setdefault(values.get(name), {})[position] = values
+    trees = {value: _sorted(group, least) for value, group in groups.items()}
+    others = trees.pop(None, None)
+    return Dispatch((), name, trees, others)
 
 
 @functools.cache
-def of(action: Action) -> list[Dispatch]:
-    """One for each factor."""
-    return [_sorted(factor) for factor in action.factors]
+def of(action: Action, least: int = _WORTH_SORTING) -> list[Dispatch]:
+    """One for each factor. Fewer than `least` commands stay in one leaf."""
+    return [_sorted({i: _pinned(command.guard) for i, command in enumerate(f)}, least) for f in action.factors]

@@ -1,73 +1,69 @@
-"""Questions about a finite chain that its graph alone decides."""
+"""Questions about finitely many states and their choices that the graph alone decides."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 
-def reaching(successors: Sequence[Iterable[int]]) -> Callable[[Sequence[bool]], list[bool]]:
-    """A function from a set of states to the states that have a path into it."""
-    predecessors: list[list[int]] = [[] for _ in successors]
-    for source, targets in enumerate(successors):
-        for target in targets:
-            predecessors[target].append(source)
+class Graph:
+    """Each choice has an `owner` among `size` states, and `successors` among them. Every state owns a choice."""
 
-    def reach(goal: Sequence[bool]) -> list[bool]:
-        found = list(goal)
-        stack = [state for state, inside in enumerate(found) if inside]
-        while stack:
-            for source in predecessors[stack.pop()]:
-                if not found[source]:
-                    found[source] = True
-                    stack.append(source)
+    def __init__(self, size: int, owners: Sequence[int], successors: Iterable[Iterable[int]]) -> None:
+        self.size, self.owners = size, owners
+        self.arriving: list[list[int]] = [[] for _ in range(size)]
+        for choice, targets in enumerate(successors):
+            for target in targets:
+                self.arriving[target].append(choice)
+
+    def attracted(self, hits: Sequence[bool], every: bool, allowed: Sequence[bool] | None = None) -> dict[int, int]:
+        """The states from which `every` scheduler, or else some, can come to take one of the choices in `hits`.
+
+        Each comes with a choice that leads closer. Only `allowed` choices count.
+        """
+        missing = [0 if every else 1] * self.size
+        for owner in self.owners if every else ():
+            missing[owner] += 1
+        used = [False] * len(self.owners) if allowed is None else [not ok for ok in allowed]
+        found, queue = {}, [choice for choice, hit in enumerate(hits) if hit]
+        for choice in queue:
+            if not used[choice]:
+                used[choice], owner = True, self.owners[choice]
+                missing[owner] -= 1
+                if not missing[owner]:
+                    found[owner] = choice
+                    queue += self.arriving[owner]
         return found
 
-    return reach
+    def into(self, states: Iterable[int]) -> list[bool]:
+        """For each choice, whether it can lead to one of some states."""
+        found = [False] * len(self.owners)
+        for state in states:
+            for choice in self.arriving[state]:
+                found[choice] = True
+        return found
 
+    def surely(self, hits: Sequence[bool], allowed: Sequence[bool]) -> dict[int, int]:
+        """The states from which some scheduler of `allowed` choices leaves the graph with probability 1.
 
-def sparse_reaching(matrix: Any) -> Callable[[Any], Any]:
-    """As `reaching`, for a sparse matrix and arrays."""
-    import numpy as np
-    from scipy.sparse import csgraph, csr_array
+        `hits` are the choices that can leave it. Each state comes with that scheduler's choice.
+        """
+        allowed, kept = list(allowed), self.size
+        while len(found := self.attracted(hits, False, allowed)) < kept:
+            lost = self.attracted([owner not in found or not ok for owner, ok in zip(self.owners, allowed)], True)
+            allowed = [ok and not risky for ok, risky in zip(allowed, self.into(lost))]
+            kept = self.size - len(lost)
+        return found
 
-    size = matrix.shape[0]
-    pattern = csr_array((np.ones(matrix.nnz, np.int8), matrix.indices, matrix.indptr), shape=matrix.shape).tocsc()
+    def finite(
+        self, exits: Sequence[bool], diverges: Sequence[bool], gains: Sequence[bool], must_end: bool
+    ) -> dict[int, int]:
+        """The states in which some scheduler may keep the value finite, with its choices. In all others none does.
 
-    def reach(goal: Any) -> Any:
-        goal = np.asarray(goal)
-        if goal.all() or not goal.any():
-            return goal.copy()
-        indices = np.concatenate((pattern.indices, np.flatnonzero(goal).astype(pattern.indices.dtype)))
-        starts = np.concatenate((pattern.indptr, np.array([len(indices)], pattern.indptr.dtype)))
-        graph = csr_array((np.broadcast_to(1.0, len(indices)), indices, starts), shape=(size + 1, size + 1))
-        found = np.zeros(size + 1, bool)
-        found[csgraph.breadth_first_order(graph, size, return_predecessors=False)] = True
-        return found[:size]
-
-    return reach
-
-
-def infinite_states(reach: Callable[[Any], Any], exits: Any, diverges: Any, gains: Any, must_end: bool) -> Any:
-    """The states whose value is certainly infinite. `exits` marks those that can end or leave the table in a step.
-
-    With `must_end`, they are the states that can get stuck. Otherwise they can reach a state from which the run
-    never stops and can always collect another reward.
-    """
-    if must_end:
-        return reach(_either(_complement(reach(exits)), diverges))
-    spent = _complement(reach(gains))
-    return reach(_complement(reach(_either(_either(exits, diverges), spent))))
-
-
-def certain_states(reach: Callable[[Any], Any], ends: Any, fails: Any) -> Any:
-    """The states from which the run ends almost surely, and never takes a step from a state that `fails`."""
-    return _complement(reach(_either(_complement(reach(ends)), fails)))
-
-
-def _complement(states: Any) -> Any:
-    return [not inside for inside in states] if isinstance(states, list) else ~states
-
-
-def _either(a: Any, b: Any) -> Any:
-    return [x or y for x, y in zip(a, b)] if isinstance(a, list) else a | b
+        `exits` are the choices that can end the run or leave the graph. With `must_end` the run must surely do so.
+        Otherwise it may also diverge, or come to states in which it never has to gain again.
+        """
+        if must_end:
+            return self.surely(exits, [not stuck for stuck in diverges])
+        gaining = self.attracted(gains, every=True)
+        idle = [not gain and not risky for gain, risky in zip(gains, self.into(gaining))]
+        return self.surely([any(marks) for marks in zip(exits, diverges, idle)], [True] * len(exits))

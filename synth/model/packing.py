@@ -29,6 +29,9 @@ class OutOfLayout(Exception):
         super().__init__(f"values of {name} from {low} to {high} do not fit the table")
         self.name, self.low, self.high = name, low, high
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OutOfLayout, (self.name, self.low, self.high)
+
 
 class Layout:
     """A field of bits for each variable. Fields of variables that do not matter at a location hold 0."""
@@ -64,7 +67,8 @@ class Layout:
     def encode(self, name: str, values: Any) -> Any:
         """Values as the bits of their field, in place within its word."""
         low, high = self.ranges[name]
-        least, most = (values.min(initial=high), values.max(initial=low)) if np.ndim(values) else (values, values)
+        array = isinstance(values, np.ndarray)
+        least, most = (values.min(initial=high), values.max(initial=low)) if array else (values, values)
         if least < low or most > high:
             raise OutOfLayout(name, min(low, int(least)), max(high, int(most)))
         return (values - low) << self.fields[name][1]

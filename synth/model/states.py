@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,10 +15,10 @@ from synth.algebra.expr import Expr
 from synth.algebra.printing import show_state
 from synth.algebra.variables import Draw
 from synth.base import limits
-from synth.base.errors import InputError, TooLarge, Unsupported
+from synth.base.errors import TooLarge, Unsupported
 from synth.base.rationals import Q
 from synth.model import dispatch
-from synth.model.system import DIVERGE, END, Command, Fault, Location, System
+from synth.model.system import DIVERGE, END, ENTRY, Command, Fault, Location, System
 
 State = tuple[int, tuple[Any, ...]]
 """A location, and the values of its variables."""
@@ -27,13 +28,13 @@ _Branch = tuple[Q, int, Any, dict[str, Any]]
 
 @dataclass
 class Step:
-    """`gain` is the expected reward plus the expected worth at the end."""
+    """`gain` is the expected reward plus the expected worth at the end. `choice` is the scheduler's, or 0."""
 
     successors: dict[State, Q] = field(default_factory=dict)
     gain: Q = Q(0)
     ends: Q = Q(0)
     diverges: Q = Q(0)
-    choices: int = 0
+    choice: int = 0
 
 
 class FaultReached(Exception):
@@ -41,17 +42,17 @@ class FaultReached(Exception):
 
     def __init__(self, fault: Fault, values: dict[str, Any]) -> None:
         super().__init__(fault.cause)
-        self.error = InputError(f"{fault.cause}; this happens from the state {show_state(values)}", fault.span)
+        self.error = fault.error(f"; this happens from the state {show_state(values)}")
 
 
 class _Sampled:
     """Expressions that read discrete draws, evaluated for each value of the draws."""
 
     def __init__(self, roots: Sequence[Expr], names: list[str], draws: Sequence[Draw]) -> None:
-        if any(draw.term.sort != "int" for draw in draws):
+        if any(draw.term.sort != "int" or draw.law != "uniform" for draw in draws):
             raise Unsupported("a continuous sample has infinitely many successors")
         every = names + [draw.term.data for draw in draws]
-        self.ranges = [evaluator((d.low, d.high), every[: len(names) + i]) for i, d in enumerate(draws)]
+        self.ranges = [evaluator(d.parameters, every[: len(names) + i]) for i, d in enumerate(draws)]
         self.values = evaluator(roots, every)
 
     def __call__(self, state: tuple[Any, ...]) -> list[tuple[Any, list[Any]]]:
@@ -121,76 +122,113 @@ class _Command:
 
 
 class _Factor:
-    def __init__(self, commands: dispatch.Dispatch, names: list[str]) -> None:
-        self.commands, self.names = commands, names
-        self.slot = None if commands.name is None else names.index(commands.name)
-        self.prepared: dict[Any, tuple[Any, list[_Command]]] = {}
+    def __init__(self, commands: Sequence[Command], tree: dispatch.Dispatch, names: list[str]) -> None:
+        self.tree, self.names = tree, names
+        self.commands = [_Command(command, names) for command in commands]
+        self.guards: dict[dispatch.Dispatch, Any] = {}
 
-    def _among(self, value: Any, state: tuple[Any, ...]) -> Iterator[_Command]:
-        """The enabled commands of one value, or for None of the others."""
-        if value not in self.prepared:
-            group = self.commands.others if value is None else self.commands.by_value[value]
-            guards = evaluator([command.guard for command in group], self.names)
-            self.prepared[value] = guards, [_Command(command, self.names) for command in group]
-        guards, commands = self.prepared[value]
-        return itertools.compress(commands, guards(state))
+    def enabled(self, state: tuple[Any, ...], tree: dispatch.Dispatch | None) -> list[int]:
+        """Positions of commands."""
+        if tree is None:
+            return []
+        if tree.name is not None:
+            return self.enabled(state, tree.by_value.get(state[self.names.index(tree.name)])) + self.enabled(
+                state, tree.others
+            )
+        if tree not in self.guards:
+            self.guards[tree] = evaluator([self.commands[i].command.guard for i in tree.positions], self.names)
+        return list(itertools.compress(tree.positions, self.guards[tree](state)))
 
-    def enabled(self, state: tuple[Any, ...]) -> list[_Command]:
-        found = list(self._among(None, state))
-        if self.slot is not None and state[self.slot] in self.commands.by_value:
-            found += self._among(state[self.slot], state)
-        return found
+
+def _joint(parts: Sequence[list[_Branch]], paid: Any) -> list[_Branch]:
+    if math.prod(map(len, parts)) > limits.SUCCESSORS:
+        raise TooLarge(f"a state has more than {limits.SUCCESSORS} successors")
+    joint = [(p, target, gain + paid, u) for p, target, gain, u in parts[0]] if paid else parts[0]
+    for part in parts[1:]:
+        joint = [(p * q, target, g + h, {**u, **v}) for p, target, g, u in joint for q, _, h, v in part]
+    return joint
 
 
 class _Place:
     def __init__(self, location: Location) -> None:
-        self.names = location.names
-        self.faults = _Faults(location.faults, self.names)
+        self.location, self.names = location, location.names
+        self.faults, self.rent = _Faults(location.faults, self.names), evaluator([location.rent], self.names)
         self.guards = evaluator([action.guard for action in location.actions], self.names)
         self.actions = [
-            ([_Factor(factor, self.names) for factor in dispatch.of(action)], evaluator([action.reward], self.names))
-            for action in location.actions
+            (
+                action,
+                offset,
+                evaluator([action.reward], self.names),
+                [_Factor(*pair, self.names) for pair in zip(action.factors, dispatch.of(action))],
+            )
+            for action, offset in zip(location.actions, location.offsets)
         ]
 
-    def branches(self, state: tuple[Any, ...]) -> tuple[int, list[_Branch]]:
-        """The number of choices, and the branches of all of them, whose weights sum to that number."""
+    def choices(self, state: tuple[Any, ...]) -> dict[int, list[_Branch]]:
+        """The branches of each choice by its number. Without a scheduler, all go under the number 0."""
         self.faults.check(state)
-        choices = 0
-        found: list[_Branch] = []
-        for factors, reward in itertools.compress(self.actions, self.guards(state)):
-            enabled = [factor.enabled(state) for factor in factors]
+        found: dict[int, list[_Branch]] = {}
+        for action, offset, reward, factors in itertools.compress(self.actions, self.guards(state)):
+            enabled = [factor.enabled(state, factor.tree) for factor in factors]
             if not all(enabled):
                 continue
-            choices += math.prod(map(len, enabled))
-            parts = [[branch for command in factor for branch in command.branches(state)] for factor in enabled]
-            if math.prod(map(len, parts)) > limits.SUCCESSORS:
-                raise TooLarge(f"a state has more than {limits.SUCCESSORS} successors")
-            paid = reward(state)[0]
-            joint = [(p, target, gain + paid, u) for p, target, gain, u in parts[0]] if paid else parts[0]
-            for part in parts[1:]:
-                joint = [(p * q, target, g + h, {**u, **v}) for p, target, g, u in joint for q, _, h, v in part]
-            found += joint
-        return choices, found
+            parts = [
+                {i: list(f.commands[i].branches(state)) for i in positions} for f, positions in zip(factors, enabled)
+            ]
+            if self.location.mode != "scheduler":
+                found.setdefault(0, []).extend(_joint([sum(part.values(), []) for part in parts], reward(state)[0]))
+                continue
+            if math.prod(map(len, enabled)) > limits.SUCCESSORS:
+                raise TooLarge(f"a state has more than {limits.SUCCESSORS} choices")
+            for positions in itertools.product(*enabled):
+                number = offset + sum(map(operator.mul, positions, action.strides))
+                found[number] = _joint([part[i] for part, i in zip(parts, positions)], reward(state)[0])
+        return found
 
 
 class Stepper:
+    """`overlap` becomes true once a fair die has had to take a choice."""
+
     def __init__(self, system: System) -> None:
         self.places = [_Place(location) for location in system.locations]
+        self.overlap = False
 
-    def step(self, state: State) -> Step:
-        """Raises `FaultReached` if the step has no meaning."""
-        place = self.places[state[0]]
-        choices, branches = place.branches(state[1])
-        step = Step(choices=choices, diverges=Q(choices == 0))
-        before = dict(zip(place.names, state[1]))
+    def _step(self, place: _Place, values: tuple[Any, ...], number: int, branches: list[_Branch]) -> Step:
+        # The weights of a choice sum to 1, so dividing by the total serves a fair die as well as a race.
+        whole, before = Q(sum([branch[0] for branch in branches])), dict(zip(place.names, values))
+        if not whole:
+            return Step(diverges=Q(1), choice=number)
+        self.overlap |= whole > 1 and place.location.mode == "uniform"
+        step = Step(gain=place.rent(values)[0] / whole, choice=number)
         for weight, target, gain, updates in branches:
-            chance = Q(weight) / choices
+            chance = weight / whole
             step.gain += chance * gain
             if target == END:
                 step.ends += chance
             elif target == DIVERGE:
                 step.diverges += chance
             else:
-                values = tuple([updates[n] if n in updates else before[n] for n in self.places[target].names])
-                step.successors[target, values] = step.successors.get((target, values), 0) + chance
+                after = tuple([updates[n] if n in updates else before[n] for n in self.places[target].names])
+                step.successors[target, after] = step.successors.get((target, after), 0) + chance
         return step
+
+    def steps(self, state: State) -> list[Step]:
+        """One for each choice of a scheduler, or else just one. Raises `FaultReached` if a step has no meaning."""
+        place = self.places[state[0]]
+        return [self._step(place, state[1], *choice) for choice in (place.choices(state[1]) or {0: []}).items()]
+
+
+def reachable(system: System, entries: Sequence[tuple[Any, ...]]) -> list[State]:
+    """The states that some scheduler can reach from some states of the entry."""
+    stepper, found = Stepper(system), [(ENTRY, entry) for entry in entries]
+    seen = set(found)
+    for state in found:
+        try:
+            new = {s: None for step in stepper.steps(state) for s in step.successors if s not in seen}
+        except FaultReached as fault:
+            raise fault.error from None
+        seen.update(new)
+        found += new
+        if len(found) > limits.LISTED_STATES:
+            raise TooLarge(f"a filter ranges over a model of more than {limits.LISTED_STATES} states")
+    return found

@@ -1,21 +1,28 @@
-"""The transition system. Location 0 is the entry; the others are loop heads.
+"""The transition system. Location 0 is the entry; the others are loop heads, or points of nondeterministic choice.
 
 In a state, a *choice* is an enabled action with one enabled command from each of its factors. A step takes one
-choice uniformly, and then one outcome of each command, independently. Without any choice the run diverges.
-A pGCL location has one choice everywhere; synchronising modules need the factors.
+choice, and then one outcome of each command, independently. Without any choice the run diverges. A pGCL location has
+one action for each arm of its `[]`; synchronising modules need the factors.
+
+Choices are numbered from 0 in the order of the actions, and within one in the lexicographic order of its commands.
 """
 
 from __future__ import annotations
 
+import functools
+import itertools
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.algebra.variables import Draw, Variable
-from synth.base.errors import Span
+from synth.base.errors import InputError, NegativeGain, Span
 
 ENTRY, END, DIVERGE = 0, -1, -2
+Optimum = Literal["all", "min", "max"]
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,11 @@ class Fault:
     cause: str
     span: Span | None
     draws: tuple[Draw, ...] = ()
+    of_sign: bool = False
+    """Whether it only says that a gain is negative."""
+
+    def error(self, detail: str) -> InputError:
+        return (NegativeGain if self.of_sign else InputError)(self.cause + detail, self.span)
 
     def under(self, condition: Expr) -> Fault:
         return replace(self, condition=condition & self.condition)
@@ -56,6 +68,7 @@ class Command:
     guard: Expr
     outcomes: tuple[Outcome, ...]
     faults: tuple[Fault, ...] = ()
+    span: Span | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +78,29 @@ class Action:
     guard: Expr
     factors: tuple[tuple[Command, ...], ...]
     reward: Expr = ex.ZERO
+    label: str = ""
+
+    @property
+    def choices(self) -> int:
+        return math.prod(map(len, self.factors))
+
+    @functools.cached_property
+    def strides(self) -> list[int]:
+        """What the position of a command in each factor adds to the number of a choice."""
+        return [math.prod(map(len, self.factors[index + 1 :])) for index in range(len(self.factors))]
+
+    @functools.cached_property
+    def enabled(self) -> Expr:
+        return ex.conj([self.guard, *(ex.disj(command.guard for command in factor) for factor in self.factors)])
 
 
 @dataclass(frozen=True, eq=False)
 class Location:
-    """`variables` are those whose values matter here. `guard` holds on arrival. `final` states stop in one step."""
+    """`variables` are those whose values matter here. `guard` holds on arrival. `final` states stop in one step.
+
+    `mode` says who takes the choice: a fair die, a scheduler, or a race in which the weights are rates. The last pays
+    `rent` for each unit of time. A `hidden` location is no loop of the user's.
+    """
 
     name: str
     variables: tuple[Variable, ...]
@@ -77,6 +108,14 @@ class Location:
     actions: tuple[Action, ...]
     faults: tuple[Fault, ...] = ()
     final: Expr = ex.FALSE
+    mode: Literal["uniform", "scheduler", "rates"] = "uniform"
+    rent: Expr = ex.ZERO
+    hidden: bool = False
+
+    @functools.cached_property
+    def offsets(self) -> list[int]:
+        """The number of each action's first choice, and then the number of all choices."""
+        return [0, *itertools.accumulate(action.choices for action in self.actions)]
 
     @property
     def names(self) -> list[str]:
@@ -95,12 +134,16 @@ class Location:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """With `must_end`, the value is infinite unless the run ends almost surely, as for reachability rewards."""
+    """With `must_end`, the value is infinite unless the run ends almost surely, as for reachability rewards.
+
+    `optimum` says of which schedulers a bound speaks, and is None if there are no choices to make.
+    """
 
     variables: tuple[Variable, ...]
     locations: tuple[Location, ...]
     written: frozenset[str]
     must_end: bool = False
+    optimum: Optimum | None = None
 
     @property
     def loops(self) -> range:
@@ -111,17 +154,17 @@ class System:
         """The variables that the program never writes."""
         return [variable for variable in self.variables if variable.name not in self.written]
 
-    @property
+    @functools.cached_property
     def has_rewards(self) -> bool:
-        return any(
+        return any(location.rent is not ex.ZERO for location in self.locations) or any(
             part.reward is not ex.ZERO  # type: ignore[attr-defined]
             for location in self.locations
             for part in (*location.actions, *location.outcomes())
         )
 
 
-def single_choice(outcomes: Iterable[Outcome]) -> tuple[Action, ...]:
-    return (Action(ex.TRUE, ((Command(ex.TRUE, tuple(outcomes)),),)),)
+def always(outcomes: Iterable[Outcome], faults: Iterable[Fault] = (), label: str = "") -> Action:
+    return Action(ex.TRUE, ((Command(ex.TRUE, tuple(outcomes), tuple(faults)),),), label=label)
 
 
 def with_parameter(system: System, parameter: Variable) -> System:
@@ -146,4 +189,6 @@ def with_counter(system: System, name: str) -> System:
     for head in heads:
         actions = tuple(counted(action, counter.term + 1) for action in head.actions)
         locations.append(replace(head, variables=(*head.variables, counter), actions=actions))
-    return System((*system.variables, counter), tuple(locations), system.written | {name}, system.must_end)
+    return replace(
+        system, variables=(*system.variables, counter), locations=tuple(locations), written=system.written | {name}
+    )

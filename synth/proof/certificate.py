@@ -19,18 +19,25 @@ from synth.base import limits
 from synth.base.errors import InputError, Source, Span
 from synth.lang.problem import Problem, Side
 
-FORMAT, VERSION = "synth-certificate", 1
+FORMAT, VERSION = "synth-certificate", 2
+_READABLE = (1, 2)
+"""Version 1 is version 2 without the fields that have come since, all of which have defaults."""
 Kind = Literal["prove", "refute", "bound"]
 PerLoop = tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Fact:
-    """A bound on one side: the rational `value`, or the problem's own claim. `at` narrows it to one initial state."""
+    """A bound on one side: the rational `value`, or the problem's own claim. `at` narrows it to one initial state.
+
+    A part of a combination may also be bounded by a `formula`, or by one number for `each` initial state in order.
+    """
 
     side: Side
     value: str | None = None
     at: dict[str, str] | None = None
+    formula: str | None = None
+    each: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,28 @@ class ExitWitness:
 
 
 @dataclass(frozen=True)
+class Core:
+    """For the vanishing rule: regions that read a new integer `name`, and the side condition `inside` them.
+
+    Outside them the subinvariant is at most `rest`, times a supermartingale if there are `weights`.
+    """
+
+    name: str
+    regions: PerLoop
+    rest: str
+    inside: SideCondition
+    weights: PerLoop | None = None
+
+
+@dataclass(frozen=True)
+class Phase:
+    """Some states, to which no run comes back once it has left them, with a side condition of their own."""
+
+    regions: PerLoop
+    side_condition: SideCondition
+
+
+@dataclass(frozen=True)
 class SideCondition:
     """The rule that makes a subinvariant a lower bound, with the parts that this rule needs."""
 
@@ -52,11 +81,17 @@ class SideCondition:
     witness: ExitWitness | None = None
     ranking: PerLoop | None = None
     bounded: tuple[str, ...] = ()
+    core: Core | None = None
+    phases: tuple[Phase, ...] = ()
+    damping: str = "0"
 
 
 @dataclass(frozen=True)
 class Subinvariant:
-    """`counter` names a count of steps, and `limit` a symbolic bound that is `limit_from` or more."""
+    """`counter` names a count of steps, and `limit` a symbolic bound that is `limit_from` or more.
+
+    `scheduler` has the number of a choice for each loop. `damping` is that of `integration.some_value`.
+    """
 
     facts: tuple[Fact, ...]
     safety: PerLoop
@@ -66,6 +101,8 @@ class Subinvariant:
     counter: str | None = None
     limit: str | None = None
     limit_from: int = 1
+    scheduler: PerLoop | None = None
+    damping: str = "0"
     method: Literal["subinvariant"] = "subinvariant"
 
 
@@ -76,6 +113,8 @@ class Superinvariant:
     invariants: PerLoop
     functions: PerLoop
     ranking: PerLoop | None = None
+    scheduler: PerLoop | None = None
+    damping: str = "0"
 
 
 @dataclass(frozen=True)
@@ -87,29 +126,75 @@ class Park:
 
 
 @dataclass(frozen=True)
+class Sector:
+    """The states in which `sign` times the variable `axis` is `start` or more, and other variables' ratios to that
+    lie between two ends.
+    """
+
+    axis: str
+    sign: int
+    start: int
+    ratios: tuple[tuple[str, str, str], ...]
+
+
+@dataclass(frozen=True)
+class RealPower:
+    """`bases ^ exponent`. A step shrinks a base by at most the share `shrink`. `degree` is that of Taylor's
+    remainder.
+    """
+
+    bases: PerLoop
+    exponent: str
+    degree: int
+    shrink: str
+    sectors: tuple[Sector, ...] = ()
+
+
+@dataclass(frozen=True)
+class Far:
+    """A bound around a table: `functions`, times a `power` if there is one. Steps from `regions` enter the table in
+    `rims`.
+    """
+
+    side: Side
+    regions: PerLoop
+    rims: PerLoop
+    functions: PerLoop
+    power: RealPower | None = None
+    side_condition: SideCondition | None = None
+    scheduler: PerLoop | None = None
+
+
+@dataclass(frozen=True)
 class Beyond:
     """What holds outside a table: no faults, and a value of at most `ceiling` or `tail`, where one is given."""
 
     safety: PerLoop
     ceiling: str | None = None
     tail: Superinvariant | None = None
+    far: tuple[Far, ...] = ()
 
 
 @dataclass(frozen=True)
 class ExactTable:
-    """Each state is a location and its variables' values, apart by spaces."""
+    """Each state is a location and its variables' values, apart by spaces.
+
+    The column of the side `scheduled` holds for the `choices`, one for each state. Any other holds for all choices.
+    """
 
     facts: tuple[Fact, ...]
     states: tuple[str, ...]
     lower: tuple[str, ...] | None
     upper: tuple[str, ...] | None
     beyond: Beyond | None = None
+    scheduled: Side | None = None
+    choices: tuple[int, ...] = ()
     method: Literal["exact table"] = "exact table"
 
 
 @dataclass(frozen=True)
 class PackedTable:
-    """Little-endian arrays: 64-bit words that pack states by `ranges`, and doubles."""
+    """Little-endian arrays: 64-bit words that pack states by `ranges`, doubles, and 64-bit choices."""
 
     facts: tuple[Fact, ...]
     ranges: tuple[tuple[str, int, int], ...]
@@ -117,10 +202,24 @@ class PackedTable:
     lower: bytes | None
     upper: bytes | None
     beyond: Beyond | None = None
+    scheduled: Side | None = None
+    choices: bytes = b""
     method: Literal["packed table"] = "packed table"
 
 
-Proof = Subinvariant | Park | ExactTable | PackedTable
+PartProof = Subinvariant | Park | ExactTable | PackedTable
+
+
+@dataclass(frozen=True)
+class Combination:
+    """Facts about a formula of several expectations, from proofs of bounds on each."""
+
+    facts: tuple[Fact, ...]
+    parts: tuple[tuple[PartProof, ...], ...]
+    method: Literal["combination"] = "combination"
+
+
+Proof = PartProof | Combination
 
 
 @dataclass(frozen=True)
@@ -208,11 +307,11 @@ def from_json(source: Source) -> Certificate:
         raise InputError(f"{source.name}: no certificate: it is nested too deeply, or a number is too long") from None
     if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
         raise InputError(f"{source.name}: no certificate of synth")
-    if (version := document.pop("version", None)) != VERSION or type(version) is not int:
+    if (version := document.pop("version", None)) not in _READABLE or type(version) is not int:
         raise InputError(
-            f"{source.name}: this release reads certificates of format version {VERSION}, not {version!r:.40}"
+            f"{source.name}: this release reads certificates up to format version {VERSION}, not {version!r:.40}"
         )
     try:
         return _Decoder().decode(Certificate, document, "the certificate")
-    except _Malformed as error:
+    except (_Malformed, RecursionError) as error:
         raise InputError(f"{source.name}: no certificate: {error}") from None

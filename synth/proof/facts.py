@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,21 +10,29 @@ from synth.algebra import expr as ex
 from synth.algebra import intervals
 from synth.algebra.evaluation import evaluate, evaluator, plain
 from synth.algebra.expr import Expr
+from synth.algebra.variables import Variable
 from synth.base import rationals
+from synth.base.errors import Source
 from synth.base.rationals import INFINITY
-from synth.lang.problem import Bound, Side, Task, opposite
-from synth.model.system import ENTRY
+from synth.lang import tasks
+from synth.lang.problem import Bound, Question, Side, Task, opposite
+from synth.model.system import ENTRY, Fault
 from synth.proof.certificate import Fact, Kind
 from synth.proof.obligations import require
 
 
 @dataclass(frozen=True)
 class Goal:
-    """A bound on one side, for the initial states that satisfy `start`."""
+    """A bound on one side, for the initial states that satisfy `start`, on which no member of `faults` holds.
+
+    Numbers for `each` of those states take the place of the bound.
+    """
 
     side: Side
     bound: Bound
     start: Expr
+    faults: tuple[Fault, ...] = ()
+    each: tuple[Any, ...] | None = None
 
     @property
     def pressing(self) -> Expr:
@@ -40,8 +49,12 @@ class Goal:
         return ~self.bound.infinite & compare(self.bound.value, value)
 
 
-def admitted(task: Task) -> Expr:
-    return ex.conj([task.initial, *(variable.admits(variable.term) for variable in task.system.variables)])
+def variables(asked: Task | Question) -> Sequence[Variable]:
+    return asked.system.variables if isinstance(asked, Task) else list(asked.scope.variables.values())
+
+
+def admitted(asked: Task | Question) -> Expr:
+    return ex.conj([asked.initial, *(variable.admits(variable.term) for variable in variables(asked))])
 
 
 def constant(value: Any) -> Bound:
@@ -58,37 +71,49 @@ def meets(side: Side, value: Any, wanted: Any, strict: bool) -> bool:
     return (value > wanted if side == "lower" else value < wanted) or (value == wanted and not strict)
 
 
-def _witness(task: Task, fact: Fact) -> dict[str, Any]:
+def witness(asked: Task | Question, fact: Fact) -> dict[str, Any]:
     state = {name: rationals.from_ratio(text) for name, text in (fact.at or {}).items()}
-    variables = task.system.variables
-    typed = state.keys() == {v.name for v in variables} and INFINITY not in state.values()
-    typed = typed and all(v.sort == "real" or plain(state[v.name]) == int(state[v.name]) for v in variables)
-    require(typed and evaluate(admitted(task), state), "the witness is an admitted initial state")
+    known = variables(asked)
+    typed = state.keys() == {v.name for v in known} and INFINITY not in state.values()
+    typed = typed and all(v.sort == "real" or plain(state[v.name]) == int(state[v.name]) for v in known)
+    require(typed and evaluate(admitted(asked), state), "the witness is an admitted initial state")
     return state
 
 
 def goal(task: Task, fact: Fact) -> Goal:
-    if fact.value is None:
-        require(fact.side in task.claims, "the problem makes the claim that is proved")
-    bound = task.claims[fact.side] if fact.value is None else constant(rationals.from_ratio(fact.value))
-    if fact.at is None:
-        return Goal(fact.side, bound, admitted(task))
-    state = _witness(task, fact)
-    return Goal(fact.side, bound, ex.conj(ex.eq(v.term, state[v.name]) for v in task.system.variables))
+    start, faults = admitted(task), task.faults
+    if fact.at is not None:
+        state = witness(task, fact)
+        start = ex.conj(ex.eq(v.term, state[v.name]) for v in task.system.variables)
+    if fact.each is not None:
+        return Goal(fact.side, constant(0), start, faults, tuple(map(rationals.from_ratio, fact.each)))
+    if fact.formula is not None:
+        bound, undefined = tasks.claim(task.problem, task.scope, Source("the certificate", fact.formula))
+        return Goal(fact.side, bound, start, (*faults, *undefined))
+    require(fact.value is not None or fact.side in task.claims, "the problem makes the claim that is proved")
+    return Goal(
+        fact.side,
+        task.claims[fact.side] if fact.value is None else constant(rationals.from_ratio(fact.value)),
+        start,
+        faults,
+    )
 
 
 def require_settles(task: Task, kind: Kind, fact: Fact) -> None:
     """That a true fact is a proof, a refutation or a bound of the problem's quantity."""
-    require((fact.value is None) == (kind == "prove"), "the facts fit the kind of certificate")
+    fitting = (fact.value is None) == (kind == "prove") and fact.formula is None and fact.each is None
+    require(fitting, "the facts fit the kind of certificate")
     if kind != "refute":
         require(fact.at is None or task.one_state_suffices(fact.side), "the fact covers every initial state")
         return
     side = opposite(fact.side)
     require(side in task.claims, "the problem makes the claim that is refuted")
-    claim = task.claims[side]
     require((fact.at is None) == task.one_state_suffices(side), "the refutation covers the states that it must")
-    claimed = value_at(claim, {} if fact.at is None else _witness(task, fact))
-    refuted = meets(fact.side, rationals.from_ratio(fact.value or ""), claimed, strict=not claim.strict)
+    require_contradicts(fact, task.claims[side], {} if fact.at is None else witness(task, fact))
+
+
+def require_contradicts(fact: Fact, claim: Bound, state: dict[str, Any]) -> None:
+    refuted = meets(fact.side, rationals.from_signed(fact.value or ""), value_at(claim, state), strict=not claim.strict)
     require(refuted, "the proved bound contradicts the claim")
 
 
@@ -110,13 +135,21 @@ class Starts:
         return [INFINITY if infinite else value for infinite, value in map(values, self.states)]
 
 
-def starts(task: Task, condition: Expr, *bounds: Bound) -> Starts:
-    """Every state of a condition, leaving out the variables that nothing ties to the entry or the bounds."""
-    entry = task.system.locations[ENTRY].variables
+def listing(entry: Sequence[Variable], others: Sequence[Variable], condition: Expr, bounds: Iterable[Bound]) -> Starts:
+    """Every state of a condition, leaving out the other variables that nothing ties to the entry or the bounds."""
     names = {v.name for v in entry}.union(*(bound.value.names | bound.infinite.names for bound in bounds))
     parts = ex.conjuncts(condition)
     while tied := [part for part in parts if part.names & names and not part.names <= names]:
         names.update(*(part.names for part in tied))
-    variables = [*entry, *(v for v in task.system.variables if v.name in names and v not in entry)]
-    states = intervals.finite_states(ex.conj(part for part in parts if part.names <= names), variables)
-    return Starts([v.name for v in variables], states, len(entry))
+    listed = [*entry, *(v for v in others if v.name in names and v not in entry)]
+    states = intervals.finite_states(ex.conj(part for part in parts if part.names <= names), listed)
+    return Starts([v.name for v in listed], sorted(states), len(entry))
+
+
+def starts(task: Task, condition: Expr, *bounds: Bound) -> Starts:
+    """The admitted states that satisfy a condition, in the order of their values."""
+    entry = task.system.locations[ENTRY]
+    if task.listed is None:
+        return listing(entry.variables, task.system.variables, condition, bounds)
+    holds = evaluator([ex.conj(p for p in ex.conjuncts(condition) if p.names <= set(entry.names))], entry.names)
+    return Starts(entry.names, [state for state in task.listed if holds(state)[0]], len(entry.names))

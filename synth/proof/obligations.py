@@ -5,17 +5,21 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from synth.algebra import expr as ex
 from synth.algebra.evaluation import evaluate
 from synth.algebra.expr import Expr, Operand
 from synth.algebra.printing import show_number, show_state
+from synth.algebra.variables import Variable
+from synth.base import rationals
 from synth.base.errors import Source
 from synth.base.rationals import Q
 from synth.lang import tasks
 from synth.lang.problem import Task
 from synth.model import wp
-from synth.model.system import Location, System
+from synth.model.system import Location, System, with_counter, with_parameter
+from synth.proof.certificate import Sector
 from synth.proof.smt import solver
 
 
@@ -24,7 +28,10 @@ class Rejected(Exception):
 
     def __init__(self, obligation: str, detail: str = "") -> None:
         super().__init__(f"'{obligation}' {detail or 'fails'}")
-        self.obligation = obligation
+        self.obligation, self.detail = obligation, detail
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.obligation, self.detail)
 
 
 class Undecided(Rejected):
@@ -45,10 +52,22 @@ class Obligation:
     premise: Expr
     conclusion: Expr
     sides: tuple[Expr, Expr] | None = None
+    sectors: tuple[Sector, ...] = ()
 
     @property
     def violation(self) -> Expr:
         return self.premise & ~self.conclusion
+
+
+Settle = Callable[[Obligation], None]
+"""Raises `Rejected` unless an obligation holds."""
+
+
+def rational(text: str) -> Q:
+    value = rationals.from_ratio(text)
+    if isinstance(value, float):
+        raise ValueError("a multiplier is infinite")
+    return value
 
 
 def at_most(name: str, place: str, premise: Expr, left: Operand, right: Operand) -> Obligation:
@@ -56,14 +75,14 @@ def at_most(name: str, place: str, premise: Expr, left: Operand, right: Operand)
 
 
 def discharge(obligation: Obligation, seconds: float = 10**6) -> solver.Answer:
-    answer = solver.solve(obligation.violation, seconds)
+    answer = solver.solve(obligation.violation, seconds, obligation.sectors)
     if answer.status == "unknown":
         raise Undecided(obligation.name, f"is undecided at {obligation.place}: the solver answered unknown")
     if answer.status == "sat":
         names = sorted(frozenset().union(answer.state, *(side.names for side in obligation.sides or ())))
         state = {name: answer.state.get(name, 0) for name in names}
         detail = f"fails at {obligation.place}, in the state {show_state(state)}"
-        if obligation.sides is not None:
+        if obligation.sides is not None and not any(side.inexact for side in obligation.sides):
             left, right = (show_number(Q(evaluate(side, state))) for side in obligation.sides)
             detail += f": it needs {left} <= {right}"
         raise Rejected(obligation.name, detail)
@@ -92,18 +111,32 @@ class Reader:
         require(texts is not None and len(texts) == len(heads), "the proof has an expression for each loop")
         return [ex.TRUE if truth else ex.ZERO, *(self.at(head, text, truth) for head, text in zip(heads, texts or ()))]
 
+    def scheduled(self, texts: Sequence[str] | None) -> Reader:
+        """For the Markov chain that is left when a proof names its choices."""
+        return self if texts is None else Reader(self.task, wp.scheduled(self.system, self.per_loop(texts)))
+
+    def with_names(self, counter: str | None, limit: str | None) -> Reader:
+        """The system with a count of steps and a symbolic bound, neither of which changes its value."""
+        system, taken = self.system, [variable.name for variable in self.system.variables]
+        for name in (counter, limit):
+            fresh = name is None or (name.isidentifier() and name not in taken and counter != limit)
+            require(fresh, "the step counter and the symbolic bound have new names")
+        system = system if counter is None else with_counter(system, counter)
+        return Reader(self.task, system if limit is None else with_parameter(system, Variable(limit, "int")))
+
     def constant(self, text: str | None) -> Expr:
         require(text is not None, "the side condition is complete")
         names = [variable.name for variable in self.system.parameters]
         return self._read(text or "", names, False, "a constant reads only variables that are never written")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Strengthened:
-    """A system with a region at each loop head."""
+    """A system with a region at each loop head. Its formulas hold for every choice that is left open."""
 
     system: System
     regions: Sequence[Expr]
+    damping: Any = 0
 
     def heads(self) -> Iterator[tuple[int, Location, Expr]]:
         """Each loop head with the condition for its live states."""
@@ -113,10 +146,10 @@ class Strengthened:
 
     def everywhere(self, name: str, conclusion: Callable[[int], Expr]) -> Iterator[Obligation]:
         for index, location, live in self.heads():
-            yield Obligation(name, location.name, live, conclusion(index))
+            yield Obligation(name, location.name, live, ex.TRUE if live is ex.FALSE else conclusion(index))
 
     def below(self, name: str, left: Callable[[int], Operand], right: Callable[[int], Operand]) -> Iterator[Obligation]:
-        for index, location, live in self.heads():
+        for index, location, live in (head for head in self.heads() if head[2] is not ex.FALSE):
             yield at_most(name, location.name, live, left(index), right(index))
 
     def each_live_successor(
@@ -132,7 +165,7 @@ class Strengthened:
             yield Obligation(name, location.name, live, ex.conj(cases))
 
     def next_value(self, index: int, values: wp.PerLocation) -> Expr:
-        return wp.next_value(self.system.locations[index], wp.within(self.regions, values))
+        return wp.next_value(self.system.locations[index], wp.within(self.regions, values), self.damping)
 
     def characteristic(self, index: int, values: wp.PerLocation) -> Expr:
-        return wp.characteristic(self.system.locations[index], wp.within(self.regions, values))
+        return wp.characteristic(self.system.locations[index], wp.within(self.regions, values), self.damping)

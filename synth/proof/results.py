@@ -6,16 +6,19 @@ import dataclasses
 import os
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from synth.base import files, rationals
 from synth.base.errors import InputError
 from synth.lang.problem import Side
 from synth.proof.certificate import Certificate
 
+if TYPE_CHECKING:
+    from synth.proof.wording import Statement
+
 Verdict = Literal["proved", "refuted", "unknown"]
 Number = Fraction | float
-"""An exact fraction, or `math.inf`."""
+"""An exact fraction, or `math.inf` with either sign."""
 
 
 @dataclass(frozen=True)
@@ -36,14 +39,18 @@ class Explanation:
     counterexamples: int = 0
     states: int = 0
     escape: float | None = None
+    scheduler: tuple[str, ...] = ()
+    """The choices that the proof names, in the user's terms."""
+    part: int | None = None
+    """Which expectation it bounds, from 0, if the question has several."""
 
 
 @dataclass(frozen=True)
 class Result:
-    """The outcome of `prove` or `bound`.
+    """The outcome of `prove`, `bound` or `infer`.
 
     `lower` and `upper` are proved constants, where there are any. After a refutation they hold at `witness`, and
-    `reason` states them. `exact` says that the two sides meet.
+    `reason` states them. `exact` says that the two sides meet. The formulas are those that `infer` has found.
     """
 
     verdict: Verdict
@@ -58,6 +65,18 @@ class Result:
     seconds: float = 0.0
     megabytes: float = 0.0
     certificate: Certificate | None = field(default=None, repr=False)
+    lower_formula: str | None = None
+    upper_formula: str | None = None
+    about: Statement | None = field(default=None, repr=False, compare=False)
+
+    def latex(self) -> str:
+        """The claim and its proofs as an environment for a paper, which needs the package amsmath."""
+        from synth.proof import latex
+
+        return latex.result(self)
+
+    def _repr_latex_(self) -> str:
+        return self.latex()
 
     @property
     def proved(self) -> bool:
@@ -87,6 +106,8 @@ class Result:
             "lower": None if self.lower is None else rationals.ratio(self.lower),
             "upper": None if self.upper is None else rationals.ratio(self.upper),
             "exact": self.exact,
+            "lower_formula": self.lower_formula,
+            "upper_formula": self.upper_formula,
             "reason": self.reason,
             "witness": None if self.witness is None else {n: rationals.ratio(x) for n, x in self.witness.items()},
             "region": list(self.region),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from synth.algebra import expr as ex
@@ -11,7 +11,7 @@ from synth.algebra import printing
 from synth.algebra.expr import Expr
 from synth.algebra.printing import show
 from synth.base import rationals
-from synth.lang.problem import Problem, Side, Task, opposite
+from synth.lang.problem import Problem, Question, Side, opposite
 from synth.proof import facts
 from synth.proof.certificate import Fact, SideCondition
 
@@ -26,38 +26,56 @@ class Statement:
     claims: dict[Side, tuple[str, str, str | None]]
     exact: bool
     warnings: tuple[str, ...]
+    is_condition: bool = False
+    direct: bool = True
 
 
 def state(values: Mapping[str, Any]) -> str:
     return printing.show_state(dict(sorted(values.items())))
 
 
-def statement(task: Task) -> Statement:
-    problem = task.problem
+def statement(question: Question, part: int | None = None) -> Statement:
+    """Of the whole question, or of one of its parts."""
+    problem, formula = question.problem, question.formula
     states = f"from {problem.at}" if problem.at else f"from every state with {problem.assume}" if problem.assume else ""
-    states = states or ("from every initial state" if task.aggregate == "all" else "")
-    states += f"{',' * bool(states)} where {problem.constants}" if problem.constants else ""
+    filtered = question.tasks[0].aggregate != "all" if question.direct else formula.among is not None or formula.filters
+    states = states or ("" if filtered else "from every initial state")
+    states += f"{',' * bool(states)} where {question.constants}" if question.constants else ""
+    states += ", under every scheduler" * any(task.system.optimum == "all" for task in question.tasks)
+    states += ", with truncated subtraction" * (problem.subtraction == "truncated")
     claims: dict[Side, tuple[str, str, str | None]] = {}
-    for side, claim in task.claims.items():
-        fixed = not claim.value.names and not claim.infinite.names
+    for side, claim in question.claims.items() if part is None else ():
+        fixed = not claim.value.names and not claim.infinite.names and not claim.value.inexact
         claims[side] = (
             claim.text,
             "<" if claim.strict else "<=",
             rationals.ratio(facts.value_at(claim, {})) if fixed else None,
         )
-    exact = len(task.claims) == 2 and len({(claim.value, claim.infinite) for claim in task.claims.values()}) == 1
-    return Statement(problem, task.measure, states.strip(), claims, exact, task.warnings)
+    exact = len(claims) == 2 and len({(claim.value, claim.infinite) for claim in question.claims.values()}) == 1
+    warnings = tuple(dict.fromkeys(question.scope.warnings))
+    return Statement(
+        problem,
+        question.measure,
+        states.strip(),
+        claims,
+        exact,
+        warnings,
+        formula.value.sort == "bool",
+        question.direct,
+    )
 
 
 def _number(text: str, side: Side, digits: int) -> str:
     if len(text) <= 24 and not text.endswith("000"):
         return text
-    return rationals.decimal(rationals.from_ratio(text), side == "upper", digits)
+    return rationals.decimal(rationals.from_signed(text), side == "upper", digits)
 
 
 def claim(about: Statement) -> str:
     """The user's claim, in the user's own words."""
     lower, upper = about.claims.get("lower"), about.claims.get("upper")
+    if about.is_condition:
+        return f"{about.measure} holds {about.states}".strip()
     if about.exact and lower is not None:
         return f"{about.measure} = {lower[0]} {about.states}".strip()
     before, behind = f"{lower[0]} {lower[1]} " if lower else "", f" {upper[1]} {upper[0]}" if upper else ""
@@ -78,15 +96,28 @@ def bounds(about: Statement, found: Sequence[Fact], states: str | None = None, d
 def refutation(about: Statement, fact: Fact, witness: Mapping[str, str] | None) -> str:
     """With more digits where rounding would turn the bound into the claim that it refutes."""
     states = "from " + ", ".join(f"{name}={value}" for name, value in witness.items()) if witness else None
-    value, claimed = rationals.from_ratio(fact.value or "0"), about.claims[opposite(fact.side)][2]
-    gap: Any = abs(value - rationals.from_ratio(claimed)) if claimed and "inf" not in (claimed, fact.value) else 0
+    if about.is_condition:
+        return f"it fails {states or ''}".strip()
+    value, claimed = rationals.from_signed(fact.value or "0"), about.claims[opposite(fact.side)][2]
+    gap: Any = (
+        abs(value - rationals.from_ratio(claimed)) if claimed and not {"inf", "-inf"} & {claimed, fact.value} else 0
+    )
+    about = replace(about, measure=about.measure + ", under some scheduler," * ("every scheduler" in about.states))
     return bounds(about, [fact], states, max(15, len(str(int(value / gap))) + 2) if gap else 15)
+
+
+def _rule(parts: SideCondition) -> str:
+    return f"{parts.rule} ({side_condition(parts)})"
 
 
 def side_condition(parts: SideCondition) -> str:
     words = [f"c = {parts.constant}"] if parts.constant else []
     words += [f"margin {parts.margin}"] if parts.margin else []
     words += [f"bounded: {', '.join(parts.bounded)}"] if parts.bounded else []
+    if (core := parts.core) is not None:
+        weight = f" times the supermartingale {' | '.join(core.weights)}" if core.weights else ""
+        words.append(f"outside {' | '.join(core.regions)}, at most {core.rest}{weight}; inside, {_rule(core.inside)}")
+    words += [f"phase {number}: {_rule(phase.side_condition)}" for number, phase in enumerate(parts.phases, 1)]
     words += [f"r = {' | '.join(parts.ranking)}"] if parts.ranking else []
     if (witness := parts.witness) is not None:
         variants = ", then ".join(" | ".join(variant) for variant in witness.variants)

@@ -13,7 +13,8 @@ from typing import Any
 
 from synth.base import rationals
 from synth.base.errors import InputError, InternalError, Source
-from synth.lang import syntax, tasks
+from synth.lang import tasks
+from synth.lang.pgcl import parser
 from synth.lang.problem import Problem
 from synth.proof.results import Verdict
 from synth.search import race, requests, workers
@@ -52,14 +53,20 @@ def _programs(problem: Problem, guard: str) -> list[str]:
     if problem.language != "pgcl":
         raise InputError("`synth diff` takes a pGCL program")
     tasks.condition(tasks.load(problem).scope, Source("--guard", guard))
+    if any(
+        node.kind in ("observe", "nondeterministic")
+        for item in parser.program(problem.source())
+        for node in item.walk()
+    ):
+        raise InputError("`synth diff` takes a program without `observe` and `[]`")
     text = problem.text
-    loops = [node for node in syntax.parse("pgcl", "program", problem.source()).parts if node.kind == "loop"]
+    loops = [node for node in parser.program(problem.source()) if node.kind == "loop"]
     if len(loops) != 1:
         raise InputError(f"`synth diff` needs exactly one outermost loop, and {problem.name} has {len(loops)}")
-    keyword, _, block = loops[0].parts
+    keyword, block = loops[0], loops[0].parts[1]
     end = block.parts[-1].offset + 1
     own, other, body = (
-        f"({text[keyword.offset + len(keyword.text) : block.offset]})",
+        f"({text[keyword.offset + len('while') : block.offset]})",
         f"({guard}\n)",
         text[block.offset : end],
     )

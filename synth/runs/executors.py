@@ -14,7 +14,6 @@ from dataclasses import dataclass, replace
 from synth.base import machine
 from synth.base.errors import InputError, InternalError, missing_extra
 from synth.engines.job import Job, Send
-from synth.lang import syntax
 from synth.proof.results import Result
 from synth.search import race, workers
 
@@ -23,6 +22,9 @@ _ENGINES = (
     "scipy.optimize",
     "synth.engines.cegis.plan",
     "synth.engines.chain.plan",
+    "synth.engines.equations.plan",
+    "synth.search.parts",
+    "llvmlite.binding",
     "synth.engines.chain.packed_plan",
 )
 _CONNECT_SECONDS = 10
@@ -47,13 +49,12 @@ def warm_up(languages: Sequence[str]) -> None:
     with _WARMING:
         for module in (*_ENGINES, *(f"synth.lang.{language}.reader" for language in languages)):
             importlib.import_module(module)
-        for grammar in {"pgcl", *languages} - {"jani"}:
-            syntax.parser(grammar)
 
 
-def answer(job: Job) -> Answer:
+def answer(job: Job, warm: bool = True) -> Answer:
     """Never raises, so that one job cannot stop the others."""
-    warm_up([job.problem.language])
+    if warm:
+        warm_up([job.problem.language])
     began = time.monotonic()
     try:
         result = race.run(job)

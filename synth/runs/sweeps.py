@@ -42,11 +42,13 @@ def _fingerprint(job: Job, varied: dict[str, list[str]]) -> str:
 
 def _mode(job: Job) -> Literal["prove", "bound"]:
     """Reads the input as a worker would. A claim may also come from a property's threshold."""
+    from synth.engines import loading
     from synth.engines.context import Context
     from synth.lang import tasks
 
     mode: Literal["prove", "bound"] = "prove" if tasks.load(job.problem).claims else "bound"
-    Context(replace(job, mode=mode), 0, lambda message: None)
+    if loading.question_of(replace(job, mode=mode)).direct:
+        Context(replace(job, mode=mode), 0, lambda message: None)
     return mode
 
 

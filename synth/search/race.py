@@ -10,23 +10,36 @@ from dataclasses import replace
 from typing import Any
 
 from synth.base import machine
-from synth.base.errors import InputError, InternalError
-from synth.engines import cegis, chain
+from synth.base.errors import InputError, InternalError, NegativeGain
+from synth.engines import cegis, chain, equations
 from synth.engines.job import Engine, Job, Note, Send, Start
-from synth.lang import syntax
 from synth.proof.results import Result
 from synth.search import workers
 from synth.search.standings import Standings
 
-ENGINES = (chain.ENGINE, cegis.ENGINE, cegis.NONLINEAR)
+ENGINES = (chain.ENGINE, cegis.ENGINE, equations.ENGINE, cegis.NONLINEAR)
 NAMES = ("auto", *(engine.name for engine in ENGINES if " " not in engine.name))
 Progress = Callable[[str], None]
+_GLANCE_SECONDS = 0.2
 
 
-def _work(engine: Engine, job: Job, deadline: float, megabytes: float, send: Send) -> None:
+def _work(engine: Engine, job: Job, deadline: float, megabytes: float, first: bool, send: Send) -> None:
+    """The first worker also speaks for the question, and takes over if that is more than one search for the engines."""
+    from synth.engines import loading
     from synth.engines.context import Context
+    from synth.proof import wording
 
-    pkgutil.resolve_name(engine.plan)(Context(job, deadline, send, megabytes))
+    question = loading.question_of(job)
+    if first:
+        send(wording.statement(question, job.part))
+        for warning in loading.warnings(job, question) if job.part is None else ():
+            send(Note("warning", warning, warning))
+    if job.part is not None or (question.direct and job.mode != "infer"):
+        pkgutil.resolve_name(engine.plan)(Context(job, deadline, send, megabytes))
+    elif first:
+        from synth.search import parts
+
+        parts.run(replace(job, problem=question.problem), deadline, send)
 
 
 def _entrants(job: Job, start: Start) -> list[Engine]:
@@ -38,40 +51,49 @@ def _entrants(job: Job, start: Start) -> list[Engine]:
 
 
 def _messages(crew: workers.Workers, job: Job, deadline: float) -> Iterator[tuple[str, Any]]:
+    """With None as a message now and then, so that the caller can look at the clock."""
     megabytes = job.max_memory or machine.available_megabytes() * workers.MEMORY_SHARE
     first, on_call, spare = (_entrants(job, start) for start in (Start.AT_ONCE, Start.ON_CALL, Start.ON_A_FREE_CORE))
+    if job.mode == "infer" and job.part is None:
+        first, on_call, spare = first[:1], [], []
 
     def start(engines: list[Engine]) -> None:
         for engine in engines:
-            crew.start(engine.name, functools.partial(_work, engine, job, deadline, megabytes), megabytes)
+            crew.start(
+                engine.name, functools.partial(_work, engine, job, deadline, megabytes, engine is first[0]), megabytes
+            )
 
     start(first)
-    if on_call:
-        for name, message in crew.messages(deadline - job.timeout * (1 - first[0].head_start)):
+    call = deadline - job.timeout * (1 - first[0].head_start)
+    while time.monotonic() < deadline and (crew.running or on_call):
+        for name, message in crew.messages(min(deadline, time.monotonic() + _GLANCE_SECONDS)):
             yield name, message
-            if isinstance(message, Note) and message.kind == "help":
+            if isinstance(message, workers.Ended) or (isinstance(message, Note) and message.kind == "help"):
+                call = 0
                 break
-        start(on_call)
-    for name, message in crew.messages(deadline):
-        yield name, message
-        if spare and len(crew.running) == 1:
+        yield "", None
+        if on_call and time.monotonic() > call:
+            start(on_call)
+            on_call = []
+        elif spare and not on_call and len(crew.running) == 1:
             start([spare.pop()])
 
 
-def run(job: Job, progress: Progress | None = None) -> Result:
-    began, standings = time.monotonic(), Standings(job)
-    syntax.parser("pgcl")  # built once here, and not in every worker
+def contest(job: Job, standings: Standings, progress: Progress | None = None) -> tuple[bool, float]:
+    """Returns whether the time ran out, and the memory that was taken."""
     fault: InternalError | None = None
     with workers.Workers() as crew:
-        for engine, message in _messages(crew, job, began + job.timeout):
+        for engine, message in _messages(crew, job, time.monotonic() + job.timeout):
             if isinstance(message, InputError):
                 raise message
             if isinstance(message, InternalError):
                 fault = message
-            elif not isinstance(message, workers.Ended):
+            elif isinstance(message, workers.Ended):
+                standings.take(Note("busy", "", engine))
+                if message.cause:
+                    standings.take(Note("limit", f"the {engine} engine {message.cause}", engine))
+            elif message is not None:
                 standings.take(message)
-            elif message.cause:
-                standings.take(Note("limit", f"the {engine} engine {message.cause}", engine))
             if standings.finished:
                 break
             if progress is not None:
@@ -79,4 +101,17 @@ def run(job: Job, progress: Progress | None = None) -> Result:
         timed_out = bool(crew.running) and not standings.finished
     if fault is not None and not standings.finished:
         raise fault
-    return replace(standings.result(timed_out), seconds=time.monotonic() - began, megabytes=crew.megabytes)
+    return timed_out, crew.megabytes
+
+
+def run(job: Job, progress: Progress | None = None) -> Result:
+    began, standings = time.monotonic(), Standings(job)
+    try:
+        timed_out, megabytes = contest(job, standings, progress)
+    except NegativeGain:
+        if job.problem.split is not None:
+            raise
+        job = replace(job, problem=replace(job.problem, split="parts"))
+        standings, left = Standings(job), job.timeout - (time.monotonic() - began)
+        timed_out, megabytes = contest(replace(job, timeout=left), standings, progress)
+    return replace(standings.result(timed_out), seconds=time.monotonic() - began, megabytes=megabytes)

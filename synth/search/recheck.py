@@ -12,8 +12,8 @@ from synth.proof.results import CheckResult
 from synth.search import workers
 
 
-def run(given: Source | Certificate, folder: Path | None, timeout: float) -> CheckResult:
+def run(given: Source | Certificate, folder: Path | None, timeout: float, program: Source | None) -> CheckResult:
     try:
-        return workers.call(functools.partial(recheck.check, given, folder), timeout)
+        return workers.call(functools.partial(recheck.check, given, folder, program), timeout)
     except workers.Stopped as cause:
         return CheckResult(False, "unknown", obligation="the check ends", reason=f"the check {cause}")

@@ -6,15 +6,16 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, Literal, TypedDict
+from typing import Any, TypedDict, cast
 
 from synth.base import files
 from synth.base.errors import InputError, Source
 from synth.engines import template_files
-from synth.engines.job import Job
-from synth.lang.problem import LANGUAGES, Problem
+from synth.engines.job import Job, Mode
+from synth.lang.problem import LANGUAGES, SIDES, Problem, Side
 from synth.search import race
 
 Input = str | os.PathLike[str]
@@ -27,7 +28,9 @@ _LONGEST_TIMEOUT = 10**7
 
 
 class Options(TypedDict, total=False):
-    """The keyword arguments that `prove`, `bound` and `sweep` share. They mean what the command's options mean."""
+    """The keyword arguments that `prove`, `bound`, `infer` and `sweep` share. They mean what the command's options
+    mean.
+    """
 
     post: Formula | None
     assume: str | None
@@ -41,6 +44,8 @@ class Options(TypedDict, total=False):
     property: str | None
     properties: Input | None
     ticks: bool
+    nondeterminism: str
+    subtraction: str
     language: str | None
     precision: float
     timeout: float
@@ -95,7 +100,17 @@ def _template(given: Input | None) -> Source | None:
     )
 
 
-def job(mode: Literal["prove", "bound"], program: Input, options: Options, lower: Any = None, upper: Any = None) -> Job:
+def _one_of(given: str | None, option: str, words: Sequence[str]) -> Any:
+    if given not in (None, *words):
+        raise InputError(f"--{option} must be one of {', '.join(words)}")
+    return given or words[0]
+
+
+def for_sides(job: Job, side: str | None) -> Job:
+    return job if _one_of(side, "side", ("both", *SIDES)) == "both" else replace(job, sides=(cast(Side, side),))
+
+
+def job(mode: Mode, program: Input, options: Options, lower: Any = None, upper: Any = None) -> Job:
     if unknown := sorted(options.keys() - Options.__annotations__.keys()):
         raise TypeError(f"{mode}() got an unexpected keyword argument '{unknown[0]}'")
     source = read(program, "program")
@@ -114,6 +129,8 @@ def job(mode: Literal["prove", "bound"], program: Input, options: Options, lower
         properties=None if properties is None else properties.text,
         properties_name=None if properties is None else properties.name,
         ticks=options.get("ticks", False),
+        nondeterminism=_one_of(options.get("nondeterminism"), "nondeterminism", ("all", "min", "max")),
+        subtraction=_one_of(options.get("subtraction"), "subtraction", ("exact", "truncated")),
     )
     result = Job(
         mode,

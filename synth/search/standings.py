@@ -2,51 +2,93 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 
 from synth.base import rationals
 from synth.engines.job import Job, Note
-from synth.lang.problem import SIDES
+from synth.lang.problem import SIDES, Side
+from synth.proof import verdict
 from synth.proof.results import Result
 from synth.proof.verdict import Accepted, Ledger
 from synth.proof.wording import Statement
 
 _ADVICE = (
-    "Next, try a longer --timeout, `synth bound` to see what can be proved, "
+    "Next, try a longer --timeout, `synth infer` or `synth bound` to see what can be proved, "
     "or a hint: --strengthen, --invariant or --template"
 )
 
 
+_WAIT_FOR_THE_VALUE = 2.0
+
+
+def narrow(lower: Any, upper: Any, precision: float) -> bool:
+    finite = rationals.INFINITY not in (abs(lower), abs(upper))
+    return lower == upper or (finite and upper - lower <= rationals.Q(precision) * min(abs(lower), abs(upper)))
+
+
 class Standings:
+    """`parts` collects facts about a part, less those that a later one of the same engine has replaced.
+
+    A worker that takes a question apart sends whole results instead, each better than the last.
+    """
+
     def __init__(self, job: Job) -> None:
         self.job = job
         self.ledger: Ledger | None = None
         self.notes: dict[str, dict[str, str]] = defaultdict(dict)
+        self.early: list[Accepted] = []
+        self.parts: list[Accepted] = []
+        self.whole: Result | None = None
+        self.refuted_at = math.inf
 
-    def take(self, message: Statement | Note | Accepted) -> None:
+    def take(self, message: Statement | Note | Accepted | Result) -> None:
         if isinstance(message, Statement):
-            self.ledger = self.ledger or Ledger(self.job.mode, message)
+            self.ledger = Ledger("prove" if self.job.mode == "prove" else "bound", message)
         elif isinstance(message, Note):
             self.notes[message.kind][message.topic] = message.text
-        elif self.ledger is not None:
-            self.ledger.enter(message)
+        elif isinstance(message, Result):
+            self.whole = message
+        else:
+            self.early.append(message)
+            self.refuted_at = min(self.refuted_at, time.monotonic() if message.kind == "refute" else math.inf)
+            if self.job.part is not None:
+                self.parts = [*filter(None, (self._outlasting(old, message) for old in self.parts)), message]
+        while self.ledger is not None and self.early:
+            self.ledger.enter(self.early.pop(0))
+
+    def _outlasting(self, old: Accepted, new: Accepted) -> Accepted | None:
+        rivals = {(e.engine, e.side) for e in new.explanations if self.job.mode == "bound"}
+        kept = [fact for fact in old.facts if (old.explanations[0].engine, fact.side) not in rivals]
+        return verdict.narrowed(old, kept) if kept else None
+
+    def value(self, side: Side) -> Any:
+        assert self.ledger is not None
+        if self.job.part is None:
+            return self.ledger.value(side)
+        values = [rationals.from_ratio(f.value) for a in self.parts for f in a.facts if f.side == side and f.value]
+        return max([0, *values]) if side == "lower" else min([rationals.INFINITY, *values])
 
     @property
     def finished(self) -> bool:
         if (ledger := self.ledger) is None:
             return False
+        if self.notes["final"]:
+            return True
+        if ledger.refutation is not None:
+            return not any(self.notes["busy"].values()) or time.monotonic() > self.refuted_at + _WAIT_FOR_THE_VALUE
         if self.job.mode == "prove":
-            return ledger.refutation is not None or ledger.complete
-        lower, upper = ledger.value("lower"), ledger.value("upper")
-        if lower == upper or upper == rationals.INFINITY:
-            return lower == upper
-        return bool(self.notes["final"]) or upper - lower <= rationals.Q(self.job.precision) * lower
+            return ledger.complete
+        lower, upper = self.value("lower"), self.value("upper")
+        return lower == upper or (self.job.mode == "bound" and narrow(lower, upper, self.job.precision))
 
     def status(self) -> str:
         shown = list(self.notes["progress"].values())
-        if self.ledger is not None and self.job.mode == "bound":
-            ends = (rationals.decimal(self.ledger.value(side), side == "upper", 10) for side in SIDES)
+        if self.ledger is not None and self.job.mode == "bound" and self.ledger.about.direct:
+            ends = (rationals.decimal(self.value(side), side == "upper", 10) for side in SIDES)
             shown.insert(0, f"[{', '.join(ends)}]")
         return "; ".join(shown)
 
@@ -55,12 +97,15 @@ class Standings:
         ending = f"the time limit of {self.job.timeout:g} s is reached" if timed_out else "every method has been tried"
         if self.ledger is None:
             return Result("unknown", "", reason=f"the input was still being read: {'; '.join(limits) or ending}")
-        result = self.ledger.result()
+        result = self.whole or self.ledger.result()
         result = replace(result, warnings=(*result.warnings, *self.notes["warning"].values()))
+        if undefined := self.notes["final"].get("no value"):
+            return replace(result, reason=undefined)
         if result.verdict == "unknown":
             done = [f"the {side} bound is proved" for side in self.ledger.sides]
             reason = "; ".join([ending, *done, *limits, *self.notes["obstacle"].values()]) + f". {_ADVICE}."
             return replace(result, reason=reason[0].upper() + reason[1:])
-        if self.job.mode == "prove" or (self.finished and not limits):
+        if self.job.mode == "prove" or result.exact or (self.finished and not limits):
             return result
-        return replace(result, reason="; ".join(limits or [ending if timed_out else "no more progress is possible"]))
+        causes = limits or [ending if timed_out else "no more progress is possible"]
+        return replace(result, reason="; ".join([*causes, *self.notes["advice"].values()]))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gc
 import os
-import resource
 import signal
 import sys
 import threading
@@ -15,7 +14,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any, NoReturn, TypeVar
 
-from synth.base import limits
+from synth.base import limits, machine
 from synth.base.errors import InputError, InternalError
 from synth.base.machine import available_megabytes, peak_megabytes
 from synth.engines.job import Send
@@ -63,7 +62,7 @@ def _serve(function: Callable[[Send], None], connection: Connection, parent: int
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     sys.setrecursionlimit(_FRAMES_A_LEVEL * limits.NESTING_DEPTH)
     sys.set_int_max_str_digits(limits.LITERAL_DIGITS)
-    threading.stack_size(_STACK_BYTES if resource.getrlimit(resource.RLIMIT_AS)[0] < 0 else _STACK_BYTES // 8)
+    threading.stack_size(_STACK_BYTES // 8 if machine.address_space_is_limited() else _STACK_BYTES)
     allowed = megabytes + peak_megabytes()
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
@@ -90,6 +89,8 @@ class Workers:
             self._end(connection)
 
     def start(self, name: Any, function: Callable[[Send], None], megabytes: float = float("inf")) -> None:
+        if not hasattr(os, "fork"):
+            raise InputError("synth needs a system with fork, such as Linux, macOS or WSL")
         with _FORKING:
             (reader, writer), parent = Pipe(duplex=False), os.getpid()
             if not (pid := os.fork()):

@@ -59,6 +59,12 @@ class Cell:
         slopes = [apply(linear, g) for g in generators if not g[0]]
         return None if min(slopes, default=0) < 0 else min(values), None if max(slopes, default=0) > 0 else max(values)
 
+    def form(self, e: Expr) -> Form | None:
+        """A positive multiple of an expression, if that is linear in the axes."""
+        terms, constant = ex.summands(e)
+        known = all(term in self.axes for _, term in terms)
+        return polyhedra.form({0: constant, **{self.axes[term]: weight for weight, term in terms}}) if known else None
+
     def vertices(self) -> list[dict[str, Q]]:
         names = {node.data: axis for node, axis in self.axes.items() if node.op == "var"}
         return [{name: Q(g[axis], g[0]) for name, axis in names.items()} for g, _ in self.cone.rays if g[0]]
@@ -190,6 +196,21 @@ class _Evaluation:
                     raise _Fork([(half, {}, case) for half, case in zip(halves, cases) if half is not None])
 
 
+class _Resolution(_Evaluation):
+    """Decides the conditions in a number, and leaves its arithmetic as it is."""
+
+    def resolved(self, e: Expr) -> Expr:
+        done: dict[Expr, Expr] = {}
+
+        def visit(node: Expr) -> Expr:
+            if node not in done:
+                taken = node.args[1 if self.of(node.args[0]) else 2] if node.op == "ite" else None
+                done[node] = ex.rebuild(node, [visit(arg) for arg in node.args]) if taken is None else visit(taken)
+            return done[node]
+
+        return visit(e)
+
+
 @functools.lru_cache(maxsize=4096)
 def _leaves(e: Expr) -> tuple[Expr, ...]:
     return tuple(n for n in ex.walk((e,)) if n.op == "floor" or (n.op == "var" and not n.data.startswith(UNKNOWN)))
@@ -200,18 +221,18 @@ def _divide(
 ) -> Iterator[_Evaluation]:
     """The parts of some cells on which `e` is decided. The `last` division also rounds their vertices."""
     for start in starts:
-        stack = [_Evaluation(start.cell, dict(start.known))]
+        stack = [type(start)(start.cell, dict(start.known))]
         while stack:
             current = stack.pop()
             try:
-                current.of(e)
+                current.known[e] = current.resolved(e) if isinstance(current, _Resolution) and last else current.of(e)
                 if last:
                     current.round_vertices()
                 yield current
             except _Fork as fork:
                 for cell, facts, case in reversed(fork.branches):
                     if state is None or evaluate(case, state):
-                        stack.append(_Evaluation(cell, current.known | facts))
+                        stack.append(type(start)(cell, current.known | facts))
 
 
 def _inside(
@@ -238,15 +259,20 @@ def _few_inside(conditions: tuple[Expr, ...], leaves: tuple[Expr, ...]) -> tuple
     return kept if len(kept) <= _KEPT_CELLS else None
 
 
-def cells(premise: Expr, e: Expr, around: Mapping[str, Any] | None = None) -> Iterator[tuple[Cell, Quotient]]:
-    """The cells inside a premise, each with the value of `e`. With `around`, only the cell of that state."""
+def cells(
+    premise: Expr, e: Expr, around: Mapping[str, Any] | None = None, symbolic: bool = False
+) -> Iterator[tuple[Cell, Any]]:
+    """The cells inside a premise, each with the value of `e`: a `Quotient`, or if `symbolic` an expression.
+
+    With `around`, only the cell of that state.
+    """
     leaves = tuple(sorted({*_leaves(premise), *_leaves(e)}, key=lambda node: node.serial))
     floors = [ex.le(node, node.args[0]) & ex.lt(node.args[0], node + 1) for node in leaves if node.op == "floor"]
     conditions = sorted(ex.conjuncts(premise), key=lambda part: (part.args[0] if part.op == "not" else part).op != "le")
     state = None if around is None else {node.data: around.get(node.data, 0) for node in leaves if node.op == "var"}
     kept = _few_inside((*conditions, *floors), leaves) if state is None and len(conditions) <= _KEPT_DEPTH else None
     starts = _inside([*conditions, *floors], leaves, state) if kept is None else kept
-    for part in _divide(starts, e, state, last=True):
+    for part in _divide((_Resolution(s.cell, s.known) for s in starts) if symbolic else starts, e, state, last=True):
         yield part.cell, part.known[e]
 
 

@@ -13,21 +13,25 @@ from synth.algebra import intervals
 from synth.algebra.expr import Expr, Operand
 from synth.algebra.intervals import Box
 from synth.algebra.variables import Variable
+from synth.engines.analysis import coordinates
 from synth.model.system import System
+from synth.proof.smt import solver
+
+_FAR = 10**30
 
 
 @dataclass(frozen=True)
 class Direction:
-    """A variable that has no bound above (`sign` 1) or below (-1) at some loop."""
+    """A variable or a linear form that has no bound above (`sign` 1) or below (-1) at some loop."""
 
     place: int
-    variable: Variable
+    form: Expr
     sign: int
 
     def within(self, distance: Operand, origin: Box) -> Expr:
-        """Less than `distance` beyond the variable's initial values, or beyond 0."""
-        start = origin.get(self.variable.name, (None, None))[self.sign > 0] or 0
-        return ex.lt((self.variable.term - start) * self.sign, distance)
+        """Less than `distance` beyond the form's initial values, or beyond 0."""
+        start = intervals.extent(self.form, origin)[self.sign > 0] or 0
+        return ex.lt((self.form - start) * self.sign, distance)
 
 
 def runaways(
@@ -41,8 +45,31 @@ def runaways(
             wide = None not in (low, high) and high - low > widest
             if variable in variables and variable.name in system.written:
                 found += [
-                    Direction(place, variable, sign) for sign, end in ((-1, low), (1, high)) if end is None or wide
+                    Direction(place, variable.term, sign) for sign, end in ((-1, low), (1, high)) if end is None or wide
                 ]
+    return found
+
+
+def along_guards(system: System, lives: Mapping[int, Expr]) -> list[Direction]:
+    """The open directions of the forms that the guards read, on the live states of some locations."""
+    found = []
+    for place, live in lives.items():
+        group = next(group for group in coordinates.components(system) if place in group)
+        atoms = (atom for other in group for atom in coordinates.guard_atoms(system.locations[other]))
+        for form in dict.fromkeys(
+            coordinates.linear_part(atom.args[0]) for atom in atoms if ex.is_affine(atom.args[0])
+        ):
+            if form.names <= set(system.locations[place].names) and form.names & system.written:
+                size = (
+                    ex.total(ex.absolute(v.term) for v in system.parameters if v in system.locations[place].variables)
+                    + 1
+                )
+                far = (
+                    sign
+                    for sign in (-1, 1)
+                    if solver.solve(live & ex.lt(size * _FAR, form * sign), 1).status != "unsat"
+                )
+                found += [Direction(place, form, sign) for sign in far]
     return found
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections import deque
+from typing import Any
 
 from synth.algebra import expr as ex
 from synth.algebra.evaluation import evaluate
@@ -21,8 +22,9 @@ _MOST_PATHS = 60
 
 
 class Safety:
-    def __init__(self, system: System, start: Expr) -> None:
-        self.system, self.start = system, start
+    def __init__(self, system: System, start: Expr, may_split: bool = False) -> None:
+        """If it `may_split`, a gain that may be negative is reason enough to ask the question as a difference."""
+        self.system, self.start, self.may_split = system, start, may_split
         self.obstacle = ""
 
     def _unexcluded(self, found: wp.PerLocation) -> Fault | None:
@@ -54,6 +56,8 @@ class Safety:
         except Unsupported:
             pass
         assert fault is not None
+        if fault.of_sign and self.may_split:
+            raise fault.error("")
         place = InputError("", fault.span)
         self.obstacle = f"could not rule out that, at {place.file}:{place.line}:{place.column}, {fault.cause}"
         return None
@@ -67,14 +71,15 @@ class Safety:
                 return
             index, condition, values = queue.popleft()
             location = self.system.locations[index]
-            draws = [draw.term for part in (*location.outcomes(), *location.faults) for draw in part.draws]  # type: ignore[attr-defined]
+            parts: list[Any] = [*location.outcomes(), *wp.faults(location)]
+            draws = [wp.CHOICE, *(draw.term for part in parts for draw in part.draws)]
             values = values | {term.data: ex.var(f"{term.data}@{step}", term.sort) for term in draws}
             for fault in wp.faults(location):
                 answer = solver.solve(condition & ex.substitute(fault.condition, values), 0.5)
                 if answer.status == "sat":
                     known = dict.fromkeys(frozenset().union(*(v.names for v in values.values())), 0) | answer.state
                     state = show_state({name: evaluate(values[name], known) for name in location.names})
-                    raise InputError(f"{fault.cause}; this happens from the state {state}", fault.span)
+                    raise fault.error(f"; this happens from the state {state}")
             for outcome in wp.outcomes(location):
                 taken = condition & ex.substitute(outcome.possible, values)
                 if outcome.target >= 0 and len(queue) < _MOST_PATHS and solver.solve(taken, 0.5).status == "sat":

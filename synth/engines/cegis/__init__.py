@@ -7,7 +7,11 @@ from synth.engines.job import Engine, Job, Start
 
 
 def _start(job: Job) -> Start:
-    return Start.ON_CALL if job.chain_first and not job.hinted else Start.AT_ONCE
+    return (
+        Start.ON_CALL
+        if (job.chain_first or job.mode == "infer") and not job.hinted and not (job.strengthen and job.mode == "infer")
+        else Start.AT_ONCE
+    )
 
 
 def _second_start(job: Job) -> Start:

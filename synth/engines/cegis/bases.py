@@ -9,42 +9,35 @@ from collections.abc import Iterator, Sequence
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
-from synth.algebra.variables import Variable
 from synth.base import rationals
 from synth.base.rationals import Q
-from synth.engines.analysis import polyhedra
+from synth.engines.analysis import coordinates
 from synth.engines.analysis.cells import cells
 from synth.engines.analysis.polynomials import CONSTANT
 from synth.model import wp
-from synth.model.system import Location, System
+from synth.model.system import Location, Outcome, System
 
 _LONGEST_JUMP = 16
 _CELLS = 12
 _MOST_BASES = 3
 
 
-def _jump_laws(location: Location, variable: Variable, index: int) -> Iterator[dict[int, Q]]:
-    """For some cells, the probability of each constant change of the variable within the loop."""
+def _jump_laws(location: Location, coordinate: Expr, group: Sequence[int]) -> Iterator[dict[int, Q]]:
+    """For some cells, the probability of each constant change of a coordinate within a group of loops."""
     chances = []
     for jump in range(-_LONGEST_JUMP, _LONGEST_JUMP + 1):
-        chance = wp.expect(
-            location,
-            lambda o, jump=jump: ex.indicator(  # type: ignore[misc]
-                ex.eq(o.updates.get(variable.name, variable.term) - variable.term, jump)
-                if o.target == index
-                else ex.FALSE
-            ),
-        )
-        chances.append(ex.var(f"?{jump}", "real") * chance)
+
+        def jumps(o: Outcome) -> Expr:
+            return ex.indicator(
+                ex.eq(ex.substitute(coordinate, o.updates) - coordinate, jump) & ex.truth(o.target in group)
+            )
+
+        chances.append(ex.var(f"?{jump}", "real") * wp.expect(location, jumps))
     for cell, value in itertools.islice(cells(location.domain, ex.total(chances)), 8 * _CELLS):
-        # A cell on which a condition pins the variable is a border, whose law says nothing of the walk.
-        forms = [atom.args[0] for atom in cell.splits if variable.name in atom.names and ex.is_affine(atom.args[0])]
-        extents = [cell.extent(polyhedra.form({cell.axes[x]: w for w, x in ex.summands(f)[0]})) for f in forms]
-        if (
-            all(low is None or low != high for low, high in extents)
-            and not value.bottom
-            and all(key[1:] == CONSTANT[1:] for key in value.top)
-        ):
+        # A cell on which a condition pins the coordinate is a border, whose law says nothing of the walk.
+        forms = [cell.form(atom.args[0]) for atom in cell.splits if coordinate.names & atom.names]
+        pinned = any(low is not None and low == high for low, high in (cell.extent(form) for form in forms if form))
+        if not pinned and not value.bottom and all(key[1:] == CONSTANT[1:] for key in value.top):
             yield {int(name[1:]): Q(chance) for (name, _, _), chance in value.top.items()}
 
 
@@ -69,16 +62,23 @@ def _roots(law: dict[int, Q], growing: bool) -> Iterator[Q]:
                 yield (max if growing else min)(sides, key=excess)
 
 
-def named(system: System, mentioned: Sequence[Expr]) -> dict[str, list[Expr]]:
-    """For each variable, the bases that `mentioned` or a gain raises to it."""
-    found: dict[str, dict[Q, None]] = {variable.name: {} for variable in system.variables}
+def named(system: System, mentioned: Sequence[Expr]) -> dict[Expr, list[Expr]]:
+    """For each exponent that `mentioned` or a gain has, its bases."""
+    found: dict[Expr, dict[Expr, None]] = {}
     gains = [e for location in system.locations for o in location.outcomes() for e in (o.worth, o.reward)]
     for node in ex.walk([*mentioned, *gains]):
         if node.op == "pow" and node.args[0].op == "num" and node.args[0].data > 0:
-            for weight, term in ex.summands(node.args[1])[0]:
-                if term.op == "var" and term.data in found:
-                    found[term.data][rationals.power(node.args[0].data, weight)] = None
-    return {name: list(map(ex.num, bases)) for name, bases in found.items() if bases}
+            inner = [
+                form for form in ex.walk(node.args[1:], lambda n: n.sort != "bool") if form.op != "ite" and form.names
+            ]
+            exponent = next((form for form in reversed(inner) if not ex.atoms(form)), ex.ZERO)
+            for weight, _ in ex.summands(exponent)[0][:1]:
+                unit = weight if (coordinates.linear_part(exponent) / weight).sort == "int" else Q(1)
+                for sign in (1, -1) if exponent is not node.args[1] else (1,):
+                    found.setdefault(coordinates.linear_part(exponent) / unit, {})[
+                        ex.power(node.args[0], ex.num(unit * sign))
+                    ] = None
+    return {exponent: list(bases) for exponent, bases in found.items() if exponent.sort == "int"}
 
 
 def _is_part(a: dict[int, Q], b: dict[int, Q]) -> bool:
@@ -86,23 +86,33 @@ def _is_part(a: dict[int, Q], b: dict[int, Q]) -> bool:
 
 
 @functools.cache
-def _laws(system: System) -> list[tuple[str, dict[int, Q]]]:
+def _laws(system: System) -> list[tuple[Expr, dict[int, Q]]]:
     found = []
-    for index in system.loops:
-        location = system.locations[index]
-        for variable in location.variables:
-            narrow = variable.low is not None and variable.high is not None and variable.high - variable.low < 3
-            if variable.sort == "int" and variable.name in system.written and not narrow:
-                laws = {tuple(sorted(law.items())): None for law in _jump_laws(location, variable, index)}
-                # A law that is part of another one belongs to a border of some other variable.
-                listed = [dict(law) for law in list(laws)[:_CELLS]]
-                found += [(variable.name, a) for a in listed if not any(_is_part(a, b) for b in listed)]
+    for group in coordinates.components(system):
+        for location in (system.locations[index] for index in group):
+            narrow = {
+                v.term for v in location.variables if v.low is not None and v.high is not None and v.high - v.low < 3
+            }
+            own = [v.term for v in location.variables if v.sort == "int" and v.name in system.written]
+            for coordinate in dict.fromkeys([*coordinates.exponents(system, group), *own]):
+                if coordinate not in narrow and coordinate.names <= set(location.names):
+                    laws = {tuple(sorted(law.items())): None for law in _jump_laws(location, coordinate, group)}
+                    # A law that is part of another one belongs to a border of some other coordinate.
+                    listed = [dict(law) for law in list(laws)[:_CELLS]]
+                    found += [(coordinate, a) for a in listed if not any(_is_part(a, b) for b in listed)]
     return found
 
 
-def derive(system: System, mentioned: Sequence[Expr], growing: bool) -> dict[str, list[Expr]]:
-    """For each variable: its named bases, and the roots of its walk."""
-    found = named(system, mentioned)
-    for name, law in _laws(system):
-        found.setdefault(name, []).extend(map(ex.num, _roots(law, growing)))
-    return {name: list(dict.fromkeys(bases))[:_MOST_BASES] for name, bases in found.items() if bases}
+def derive(system: System, mentioned: Sequence[Expr], growing: bool) -> dict[Expr, list[Expr]]:
+    """For each coordinate: its named bases, and the roots of its walk. A form of the guard goes before its
+    variables.
+    """
+    found, walks = named(system, mentioned), {}  # type: ignore[var-annotated]
+    for coordinate, law in _laws(system):
+        walks.setdefault(coordinate, []).extend(map(ex.num, _roots(law, growing)))
+    covered = frozenset().union(*(form.names for form, roots in walks.items() if form.op != "var" and roots))
+    guarded = {c for group in coordinates.components(system) for c in coordinates.exponents(system, group)}
+    for coordinate, roots in walks.items():
+        if coordinate in guarded or not coordinate.names <= covered:
+            found.setdefault(coordinate, []).extend(roots)
+    return {coordinate: list(dict.fromkeys(bases))[:_MOST_BASES] for coordinate, bases in found.items() if bases}

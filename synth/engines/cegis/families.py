@@ -13,7 +13,7 @@ from synth.algebra.expr import Expr
 from synth.algebra.variables import Variable
 from synth.base.errors import InputError, Source, Span
 from synth.engines.template_files import locate
-from synth.lang import syntax
+from synth.lang.pgcl import parser
 from synth.lang.scope import Scope
 from synth.lang.syntax import Node
 
@@ -54,7 +54,7 @@ def _items(source: Source, begin: int, end: int) -> list[Node]:
             if re.fullmatch(r"\d,\d", source.text[offset - 1 : offset + 2]):
                 raise InputError("a decimal comma? Write a point, or put a space after the comma", Span(source, offset))
             cuts.append(offset)
-    return [syntax.parse("pgcl", "formula", marked, a + 1, b) for a, b in itertools.pairwise([*cuts, end])]
+    return [parser.formula(marked, a + 1, b) for a, b in itertools.pairwise([*cuts, end])]
 
 
 def _read(source: Source, scope: Scope, extra: Sequence[Variable]) -> Family:
@@ -91,9 +91,9 @@ def shipped(name: str) -> Family:
 
 
 def instances(
-    family: Family, variables: Sequence[Expr], bases: Mapping[str, Sequence[Expr]], symbols: Mapping[str, Expr]
+    family: Family, variables: Sequence[Expr], bases: Mapping[Expr, Sequence[Expr]], symbols: Mapping[str, Expr]
 ) -> list[Expr]:
-    """The terms with their placeholders filled in. `bases` has those that suit each variable as an exponent."""
+    """The terms with their placeholders filled in. `bases` has those that suit each variable or form as an exponent."""
     found: dict[object, Expr] = {}
     fixed = {name.replace("$", _MARK): value for name, value in symbols.items()}
     base_name = BASE.replace("$", _MARK)
@@ -101,11 +101,12 @@ def instances(
     for term in family.terms:
         slots = [name for name in (v.replace("$", _MARK) for v in VARIABLES) if name in term.names]
         exponents = frozenset().union(*(node.args[1].names for node in ex.walk((term,)) if node.op == "pow"))
-        for chosen in itertools.product(variables, repeat=len(slots)):
+        forms = [form for form in bases if form.op != "var" and any(v.names <= form.names for v in variables)]
+        for chosen in itertools.product(*([*variables, *forms] if slot in exponents else variables for slot in slots)):
             raised = [value for slot, value in zip(slots, chosen) if slot in exponents]
             if any(value.sort != "int" for value in raised):
                 continue
-            suited = bases.get(raised[0].data, ()) if raised else decaying
+            suited = bases.get(raised[0], ()) if raised else decaying
             for base in dict.fromkeys([*family.bases, *suited]) if base_name in term.names else [ex.ONE]:
                 instance = ex.substitute(term, {**dict(zip(slots, chosen)), **fixed, base_name: base})
                 found.setdefault(tuple(sorted(factor.serial for factor in _factors(instance))), instance)

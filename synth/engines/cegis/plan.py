@@ -7,10 +7,11 @@ from dataclasses import replace
 from synth.algebra import expr as ex
 from synth.base import rationals
 from synth.base.errors import Unsupported
+from synth.engines.analysis import probes
 from synth.engines.cegis import loop as cegis
 from synth.engines.cegis.agenda import Agenda
 from synth.engines.cegis.prover import Prover, Steps
-from synth.engines.cegis.settings import Aim
+from synth.engines.cegis.specifications import Aim
 from synth.engines.cegis.strengthenings import Search
 from synth.engines.context import Context
 from synth.lang.problem import Side, opposite
@@ -23,6 +24,9 @@ _REFUTATION_SHARE = 0.4
 _MOST_SUSPECTS = 6
 _WORK_ALONE = 8000
 """After this much work, an engine that is on call is asked to help."""
+_PATIENCE = {"prove": rationals.INFINITY, "bound": 60_000, "infer": 15_000}
+"""The work without a better bound after which the search ends."""
+_SAMPLES_A_SCALE = 16
 _HUGE = 10**100
 """An upper bound of this refutes a claim of infinity."""
 
@@ -69,13 +73,16 @@ class _Plan:
     def run(self) -> None:
         context = self.context
         for side in context.open_sides:
-            if context.job.mode == "bound":
-                self.aim(Aim("bound", Goal(side, facts.constant(0), context.admitted)))
+            if context.job.mode != "prove":
+                scales = probes.spread(context.system, context.admitted) if context.job.mode == "infer" else []
+                samples = [state for states in scales for state in states[:: -(-len(states) // _SAMPLES_A_SCALE)]]
+                self.aim(Aim("bound", Goal(side, facts.constant(0), context.admitted), samples=samples))
                 continue
             search = self.aim(Aim("prove", context.goal(side)))
             if not context.invariants:
                 search.add(self.doubt(side), _BEFORE_DOUBTING * (context.task.claims[side].infinite is ex.FALSE))
-        while self.proving.waiting or self.refuting.waiting:
+        patience = _PATIENCE[context.job.mode]
+        while (self.proving.waiting or self.refuting.waiting) and self.effort.work - self.effort.last_gain < patience:
             before = self.effort.work
             try:
                 self.step()

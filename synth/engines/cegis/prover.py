@@ -10,16 +10,17 @@ from synth.algebra import expr as ex
 from synth.algebra.evaluation import evaluate
 from synth.algebra.expr import Expr
 from synth.base import rationals
-from synth.engines.cegis import families, refinement, specifications
+from synth.base.errors import Unsupported
+from synth.engines.analysis import pretty
+from synth.engines.cegis import families, refinement, specifications, submission
 from synth.engines.cegis import loop as cegis
-from synth.engines.cegis.settings import Aim, Setting
-from synth.engines.cegis.side_conditions import texts
+from synth.engines.cegis.settings import Setting
+from synth.engines.cegis.specifications import Aim
 from synth.engines.context import Context
 from synth.model.system import ENTRY
-from synth.proof import facts, wording
-from synth.proof.certificate import Fact, Park, Subinvariant, Superinvariant
+from synth.proof import facts
+from synth.proof.certificate import Fact
 from synth.proof.obligations import Rejected, discharge
-from synth.proof.results import Explanation
 from synth.proof.smt import solver
 
 Steps = Iterator[bool]
@@ -28,6 +29,7 @@ Steps = Iterator[bool]
 _STALLS = 4
 _LEAST_GAIN = 1e-9
 _TIDYING_WORK = 800
+_LONGEST_FORMULA, _WORTH_A_PIECE, _REFINEMENTS_OF_A_FORMULA = 180, rationals.Q(1, 200), 2
 
 
 @dataclass
@@ -46,64 +48,47 @@ class Prover:
             return bool(self.context.open_sides)
         return self.aim.side in self.context.open_sides
 
+    def _formula(self, setting: Setting, functions: list[Expr]) -> Fact:
+        context, value = self.context, setting.loop.characteristic(ENTRY, functions)
+        if setting.limit is not None:
+            value = specifications.in_the_limit(value, setting.limit)[0]
+        if not value.names <= {variable.name for variable in context.system.variables}:
+            raise Unsupported("")
+        return Fact(self.aim.side, formula=pretty.text(context.task.problem, value, context.admitted))
+
     def _fact(self, setting: Setting, functions: list[Expr], gap: Any) -> Fact:
         aim, context = self.aim, self.context
         if aim.kind == "prove":
             return context.fact(aim.side, None, aim.at)
+        if aim.samples:
+            return self._formula(setting, functions)
+        if aim.goal.bound.infinite.names:
+            return Fact(aim.side, formula=aim.goal.bound.text)
         reached = facts.value_at(aim.goal.bound, {})
         if reached != rationals.INFINITY:
             reached += -gap if aim.side == "lower" else gap
         if aim.kind == "refute" and setting.limit is None and aim.at is not None:
-            reached = evaluate(setting.loop.characteristic(ENTRY, functions), aim.at)
+            value = setting.loop.characteristic(ENTRY, functions)
+            reached = evaluate(value, aim.at) if value.names <= aim.at.keys() else reached
         return context.fact(aim.side, context.shortened(aim.side, reached) if aim.best else reached, aim.at)
 
     def offer(self, setting: Setting, functions: list[Expr], gap: Any = 0) -> Rejected | None:
         """Find the side condition, and submit the proof."""
-        fact, safety = self._fact(setting, functions, gap), self.context.safety.texts or ()
-        proof: Subinvariant | Park
-        if self.aim.side == "upper":
-            ranking = setting.stopping.ranking if setting.loop.system.must_end else []
-            if ranking is None:
-                return Rejected("the run ends almost surely", "has no ranking function that was found")
-            proof = Park(
-                (fact,),
-                safety,
-                Superinvariant(texts(setting.regions), texts(functions), texts(ranking) if ranking else None),
-            )
-            rule, detail = "Park induction", ""
-        else:
-            if (parts := setting.stopping.side_condition(functions)) is None:
-                return Rejected("the side condition", "was not found: no rule makes this subinvariant a lower bound")
-            proof = Subinvariant(
-                (fact,),
-                safety,
-                texts(setting.regions),
-                texts(functions),
-                parts,
-                setting.counter,
-                setting.limit,
-                setting.limit_from,
-            )
-            rule, detail = parts.rule, wording.side_condition(parts)
-        cases = wording.cases(functions[1:])
-        limit = setting.limit and setting.limit + (
-            f", with {setting.counter} counting the steps" if setting.counter else ""
-        )
+        fact, lower, stopping = self._fact(setting, functions, gap), self.aim.side == "lower", setting.stopping
+        if self.aim.samples and len(fact.formula or "") > _LONGEST_FORMULA:
+            return None
+        parts, ranking = stopping.side_condition(functions) if lower else None, None
+        if lower and parts is None:
+            return Rejected("the side condition", "was not found: no rule makes this subinvariant a lower bound")
+        if not lower and setting.loop.system.must_end and (ranking := stopping.ranking) is None:
+            return Rejected("the run ends almost surely", "has no ranking function that was found")
         self.effort.work += 100
-        explanation = Explanation(
-            self.aim.side,
-            "cegis",
-            rule,
-            texts(setting.regions),
-            texts(functions),
-            cases,
-            detail,
-            limit,
-            sum(map(len, cases)),
-            self.effort.cells,
-            self.effort.counterexamples,
-        )
-        return self.context.submit(self.aim.kind, proof, [explanation])
+        counts = {"cells": self.effort.cells, "counterexamples": self.effort.counterexamples}
+        rejection = submission.submit(setting, self.aim.kind, fact, functions, parts, ranking, engine="cegis", **counts)
+        if rejection is None:
+            self.effort.last_gain = self.effort.work
+            self.context.best |= {self.aim.side: -gap if lower else gap} if self.aim.samples else {}
+        return rejection
 
     def check(self, setting: Setting, functions: list[Expr], seconds: float) -> Rejected | None:
         """Try given functions. A side condition is sought only once they have passed the cheap obligations."""
@@ -141,6 +126,10 @@ class Prover:
             return False
         side, context = self.aim.side, self.context
         reached = -attempt.gap if side == "lower" else attempt.gap
+        if self.aim.samples:  # a formula must pay for its length
+            return context.improves(
+                side, reached + abs(reached) * (_WORTH_A_PIECE if side == "upper" else -_WORTH_A_PIECE)
+            )
         return not self.aim.best or context.improves(side, context.shortened(side, reached))
 
     def _settle(
@@ -164,9 +153,9 @@ class Prover:
         aim, template = self.aim, setting.template(family, self.aim)
         for bounded in (False, True):
             if aim.side == "upper":
-                specification = specifications.superinvariant(aim.goal, aim.best)
+                specification = specifications.superinvariant(aim)
             else:
-                specification = specifications.subinvariant(aim.goal, aim.best, bounded, strict)
+                specification = specifications.subinvariant(aim, bounded, strict)
             gaps: list[Any] = []
             for attempt in cegis.attempts(template, specification, refiner, self.effort):
                 self._record(attempt, family.name)
@@ -175,6 +164,8 @@ class Prover:
                     break
                 yield bool(gaps) and _same(gaps[-1], gap, _LEAST_GAIN)
                 gaps.append(gap)
+                if aim.samples and len(gaps) > _REFINEMENTS_OF_A_FORMULA:
+                    return
                 if aim.best and len(gaps) > _STALLS and _same(gaps[-_STALLS - 1], gap, self.context.job.precision):
                     return
             else:

@@ -36,6 +36,8 @@ class Effort:
     work: int = 0
     cells: int = 0
     counterexamples: int = 0
+    last_gain: int = 0
+    """The work at which the checker last accepted a proof."""
 
 
 class Rows:

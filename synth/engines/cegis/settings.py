@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
@@ -13,43 +11,25 @@ from synth.base.errors import Unsupported
 from synth.engines.analysis import invariants
 from synth.engines.cegis import bases, families
 from synth.engines.cegis import loop as cegis
-from synth.engines.cegis.side_conditions import Stopping
+from synth.engines.cegis.side_conditions import Stopping, texts
+from synth.engines.cegis.specifications import Aim
 from synth.engines.cegis.templates import Template, by_conditions
 from synth.engines.context import Context
 from synth.lang.problem import Side
 from synth.model import wp
-from synth.proof.certificate import Kind
-from synth.proof.facts import Goal
 from synth.proof.obligations import Reader, Strengthened
-from synth.proof.rules import subinvariance
 from synth.proof.smt import solver
 
-
-@dataclass(frozen=True)
-class Aim:
-    """What a search is for. With `best`, any bound is welcome, and the goal's own is 0."""
-
-    kind: Kind
-    goal: Goal
-    at: Mapping[str, Any] | None = None
-
-    @property
-    def best(self) -> bool:
-        return self.kind == "bound" and self.goal.bound.infinite is ex.FALSE
-
-    @property
-    def side(self) -> Side:
-        return self.goal.side
-
-    @property
-    def states(self) -> Expr:
-        """The initial states at which there is something to show."""
-        return self.goal.start if self.best else self.goal.pressing
+_MOST_ARMS = 3
+"""A point of choice has no guard of its own, so its pieces start from the conditions of its arms."""
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """A strengthened program for lower bounds, or the program on its invariants for upper ones."""
+    """A strengthened program for lower bounds, or the program on its invariants for upper ones.
+
+    Without a `scheduler`, what is found holds for every choice.
+    """
 
     context: Context
     regions: tuple[Expr, ...]
@@ -58,10 +38,15 @@ class Setting:
     limit: str | None = None
     limit_from: int = 1
     depth: int = 1
+    scheduler: tuple[Expr, ...] | None = None
+
+    @property
+    def named(self) -> tuple[str, ...] | None:
+        return None if self.scheduler is None else texts(self.scheduler)
 
     @functools.cached_property
     def read(self) -> Reader:
-        return subinvariance.extended(Reader(self.context.task, self.context.system), self.counter, self.limit)
+        return Reader(self.context.task, self.context.system).with_names(self.counter, self.limit).scheduled(self.named)
 
     @functools.cached_property
     def loop(self) -> Strengthened:
@@ -94,9 +79,9 @@ class Setting:
         below = ex.lt(ex.var(name, "int"), ex.var(self.limit or "", "int"))
         return replace(self, counter=name, regions=(ex.TRUE, *(region & below for region in self.regions[1:])))
 
-    def _bases(self, family: families.Family, aim: Aim, mentioned: list[Expr]) -> dict[str, list[Expr]]:
+    def _bases(self, family: families.Family, aim: Aim, mentioned: list[Expr]) -> dict[Expr, list[Expr]]:
         """Raises `Unsupported` if there are none, or only those that the family's usual form has."""
-        system, lower = self.context.system, aim.side == "lower"
+        system, lower = self.loop.system, aim.side == "lower"
         usual = bases.derive(system, mentioned, lower)
         if family.roots == 1:
             found = usual
@@ -119,7 +104,8 @@ class Setting:
         found = self._bases(family, aim, [aim.goal.bound.value, *given.values()]) if family.uses(families.BASE) else {}
         trees = {}
         for index, location, live in self.loop.heads():
-            splits = [s for s in (location.final, *family.splits) if s.names and s.names <= set(location.names)]
+            arms = ex.atoms(*(o.condition for o in location.outcomes()))[:_MOST_ARMS] if location.hidden else []
+            splits = [s for s in (location.final, *family.splits, *arms) if s.names and s.names <= set(location.names)]
             trees[index] = None if index in given else by_conditions(live, splits)
         return Template(self.loop, family, trees, found, symbols, given)
 
@@ -129,13 +115,15 @@ def given_side(context: Context) -> Side:
     return "upper" if list(context.task.claims) == ["upper"] else "lower"
 
 
-def as_asked(context: Context, aim: Aim, effort: cegis.Effort) -> Setting:
+def as_asked(context: Context, aim: Aim, effort: cegis.Effort, scheduler: tuple[Expr, ...] | None) -> Setting:
     """The user's regions and limit, less the states that no run reaches or where a given function is infinite."""
     given = context.invariants if aim.side == given_side(context) else {}
     regions = [~given[i].infinite if i in given else ex.TRUE for i in range(len(context.system.locations))]
     if aim.side == "upper":
-        return Setting(context, tuple(regions), effort).on_reachable(aim.goal.pressing)
-    setting = Setting(context, tuple(context.regions.get(i, ex.TRUE) & r for i, r in enumerate(regions)), effort)
+        return Setting(context, tuple(regions), effort, scheduler=scheduler).on_reachable(aim.goal.pressing)
+    setting = Setting(
+        context, tuple(context.regions.get(i, ex.TRUE) & r for i, r in enumerate(regions)), effort, scheduler=scheduler
+    )
     return (setting.with_limit(aim.goal.start) if context.job.limit else setting).on_reachable(aim.states)
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
@@ -33,28 +34,33 @@ def texts(functions: Sequence[Expr]) -> tuple[str, ...]:
     return tuple(show(function) for function in functions[1:])
 
 
-def dominating(loop: Strengthened, cost: wp.PerLocation, effort: cegis.Effort, depth: int = 1) -> list[Expr] | None:
-    """Some `r >= 0` with `r >= cost + P r`. A larger `depth` searches for longer."""
-    specification = specifications.dominating(cost)
+def _solution(
+    loop: Strengthened, specification: cegis.Specification, effort: cegis.Effort, depth: int
+) -> list[Expr] | None:
     for name, refiner, rounds in _PLANS:
-        template = Template(loop, families.shipped(name), {})
-        limit = effort.work + _MOST_WORK * depth
-        try:
+        template, limit = Template(loop, families.shipped(name), {}), effort.work + _MOST_WORK * depth
+        with contextlib.suppress(Unsupported):
             for attempt in itertools.islice(cegis.attempts(template, specification, refiner, effort), rounds * depth):
                 if attempt.functions is not None:
                     return attempt.functions
                 if effort.work > limit:
                     break
-        except Unsupported:
-            continue
     return None
 
 
+@dataclass(eq=False)
 class Stopping:
-    """What is known of how one strengthened program stops. Each part is searched for once, when first needed."""
+    """What is known of how one strengthened program stops. Each part is searched for once, when first needed.
 
-    def __init__(self, loop: Strengthened, read: Reader, effort: cegis.Effort, depth: int = 1) -> None:
-        self.loop, self.read, self.effort, self.depth = loop, read, effort, depth
+    A larger `depth` searches for longer. `exactly` may solve `r = cost + P r` in closed form.
+    """
+
+    loop: Strengthened
+    read: Reader
+    effort: cegis.Effort
+    depth: int = 1
+    exactly: Callable[[Strengthened, wp.PerLocation], list[Expr] | None] | None = None
+    damping: str = "0"
 
     @functools.cached_property
     def witness(self) -> ExitWitness | None:
@@ -68,64 +74,91 @@ class Stopping:
     def countdown(self) -> list[Expr] | None:
         return witnesses.countdown(self.loop)
 
+    def dominating(self, cost: wp.PerLocation) -> list[Expr] | None:
+        """Some `r >= 0` with `r >= cost + P r`."""
+        found = None if self.exactly is None else self.exactly(self.loop, cost)
+        if found is not None and self.holds(cost, SideCondition("summable", ranking=texts(found))):
+            return found
+        return _solution(self.loop, specifications.dominating(cost), self.effort, self.depth)
+
     @functools.cached_property
     def ranking(self) -> list[Expr] | None:
         if self.countdown is not None:
             return [r + 1 for r in self.countdown]
-        return dominating(self.loop, [ex.ONE] * len(self.loop.regions), self.effort, self.depth)
+        found = self.dominating([ex.ONE] * len(self.loop.regions))
+        with contextlib.suppress(Unsupported):
+            if found is None and witnesses.is_irregular(self.loop) and (guess := witnesses.scaled_distance(self.loop)):
+                found, self.damping = guess[0], str(guess[1])
+        return found
 
     def certain(self) -> bool:
         return self.witness is not None or self.ranking is not None
 
-    def _ceiling(self, value: Callable[[int], Expr], degree: int = 1) -> str | None:
+    def ceiling(self, value: Callable[[int], Expr], degree: int = 1) -> str | None:
         found = least_constant(self.loop, lambda c: valid(self.loop.below("", value, lambda i: c)), degree)
         return None if found is None else show(found)
 
-    def _holds(self, lower: wp.PerLocation, parts: SideCondition) -> bool:
+    def holds(self, lower: wp.PerLocation, parts: SideCondition) -> bool:
         try:
-            return valid(subinvariance.RULES[parts.rule].obligations(self.loop, lower, self.read, parts))
-        except Rejected:
+            return valid(subinvariance.side_condition(self.loop, lower, self.read, parts))
+        except (Rejected, Unsupported):
             return False
 
-    def _bounded_updates(self, lower: wp.PerLocation) -> SideCondition | None:
+    def _bounded_updates(self, lower: wp.PerLocation, parts: SideCondition) -> SideCondition | None:
         def small(x: Expr, c: Expr) -> bool:
+            places = self.loop.system.locations
             return valid(
-                self.loop.everywhere(
-                    "", lambda i: ex.between(-c, x, c) if x.data in self.loop.system.locations[i].names else ex.TRUE
-                )
+                self.loop.everywhere("", lambda i: ex.between(-c, x, c) if x.data in places[i].names else ex.TRUE)
             )
 
         moving = [x for x in bounded_updates.magnitudes(lower) if x.data in self.loop.system.written]
         held = tuple(x.data for x in moving if least_constant(self.loop, functools.partial(small, x)) is not None)
-        parts = SideCondition("bounded updates", witness=self.witness, bounded=held)
-        constant = least_constant(self.loop, lambda c: self._holds(lower, replace(parts, constant=show(c))))
-        return None if constant is None else replace(parts, constant=show(constant))
+        constant = least_constant(
+            self.loop, lambda c: self.holds(lower, replace(parts, bounded=held, constant=show(c)))
+        )
+        return None if constant is None else replace(parts, bounded=held, constant=show(constant))
 
-    def _options(self, lower: wp.PerLocation) -> Iterator[SideCondition | None]:
-        """The cheapest rules first."""
-        ceiling = self._ceiling(lower.__getitem__, degree=0)
-        if self.witness is not None and ceiling is not None:
-            yield SideCondition("bounded", ceiling, witness=self.witness)
+    def quick(self, lower: wp.PerLocation) -> Iterator[SideCondition | None]:
+        """The rules that need no LP."""
+        ceiling = self.ceiling(lower.__getitem__, degree=0)
+        if ceiling is not None and (self.loop.system.must_end or self.witness is not None):
+            yield SideCondition("bounded", ceiling, witness=None if self.loop.system.must_end else self.witness)
         if self.countdown is not None:
-            yield SideCondition("bounded time", ranking=texts(self.countdown))
+            timed = SideCondition("bounded time", ranking=texts(self.countdown))
+            counted = SideCondition("summable", ranking=texts([(r + 1) * f for r, f in zip(self.countdown, lower)]))
+            yield next((parts for parts in (timed, counted) if self.holds(lower, parts)), None)
         if self.witness is not None:
-            yield self._bounded_updates(lower)
-        ceiling = ceiling or self._ceiling(lower.__getitem__, degree=2)
-        if self.witness is not None and ceiling is not None:
-            yield SideCondition("bounded", ceiling, witness=self.witness)
-        if self.ranking is not None:
-            if ceiling is not None:
-                yield SideCondition("bounded", ceiling, ranking=texts(self.ranking))
-            if step := self._ceiling(functools.partial(bounded_differences.expected_difference, self.loop, lower)):
-                yield SideCondition("bounded differences", step, ranking=texts(self.ranking))
-        if ceiling is not None:
+            yield self._bounded_updates(lower, SideCondition("bounded updates", witness=self.witness))
+            if (ceiling := ceiling or self.ceiling(lower.__getitem__, degree=2)) is not None:
+                yield SideCondition("bounded", ceiling, witness=self.witness)
+
+    def ranked(self, lower: wp.PerLocation) -> Iterator[SideCondition | None]:
+        if self.ranking is None:
+            return
+        parts = SideCondition("bounded", ranking=texts(self.ranking), damping=self.damping)
+        if (ceiling := self.ceiling(lower.__getitem__, degree=2)) is not None:
+            yield replace(parts, constant=ceiling)
+        with contextlib.suppress(Unsupported):
+            if step := self.ceiling(functools.partial(bounded_differences.expected_difference, self.loop, lower)):
+                yield replace(parts, rule="bounded differences", constant=step)
+        yield self._bounded_updates(lower, replace(parts, rule="bounded updates"))
+
+    def summable(self, lower: wp.PerLocation) -> Iterator[SideCondition | None]:
+        total = self.dominating(lower)
+        yield None if total is None else SideCondition("summable", ranking=texts(total))
+
+    def strict(self, lower: wp.PerLocation) -> Iterator[SideCondition | None]:
+        if (ceiling := self.ceiling(lower.__getitem__, degree=2)) is not None:
             odds = least_constant(
-                self.loop, lambda c: self._holds(lower, SideCondition("strict", ceiling, show(ex.inv(c))))
+                self.loop, lambda c: self.holds(lower, SideCondition("strict", ceiling, show(ex.inv(c))))
             )
             yield None if odds is None else SideCondition("strict", ceiling, show(ex.inv(odds)))
-        total = dominating(self.loop, lower, self.effort)
-        yield None if total is None else SideCondition("summable", ranking=texts(total))
+
+    def supermartingale_above(self, floors: Sequence[Sequence[Expr]]) -> list[Expr] | None:
+        """`w >= P w`, and `w` is at least 0 and each of the `floors` of its location."""
+        return _solution(self.loop, specifications.dominating([ex.ZERO] * len(floors), floors), self.effort, self.depth)
 
     def side_condition(self, lower: wp.PerLocation) -> SideCondition | None:
         self.effort.work += 200
-        return next(filter(None, self._options(lower)), None)
+        options = (rule(lower) for rule in (self.quick, self.ranked, self.strict, self.summable))
+        return next(filter(None, itertools.chain.from_iterable(options)), None)

@@ -54,6 +54,13 @@ NONLINEAR = (
     Strategy("exponential-product", starts=AFTER_THE_USUAL, weight=DEAREST),
     Strategy("cubic", starts=LAST, weight=DEAREST),
 )
+FOR_A_FORMULA = (
+    Strategy("linear"),
+    Strategy("quadratic", starts=NEXT),
+    Strategy("exponential", starts=NEXT),
+    Strategy("cubic", starts=AFTER_THE_USUAL, weight=DEAR),
+)
+"""Few pieces and short terms come first, since a later formula is kept only if it is clearly better."""
 STRICT = LINEAR[:2]
 """Where no run is known to stop. The strict rule needs a bounded function with a margin."""
 BELOW_A_SYMBOLIC_WALL = (

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.base import rationals
-from synth.engines.analysis import regions
+from synth.engines.analysis import coordinates, pretty, regions, schedulers
 from synth.engines.analysis.cells import bounding_box
 from synth.engines.analysis.regions import Direction
 from synth.engines.cegis import families, refinement, settings, strategies
@@ -23,14 +23,34 @@ from synth.engines.cegis.strategies import (
     DEAR,
     FIRST,
     LAST,
+    NEXT,
     Strategy,
 )
+from synth.engines.context import Context
+from synth.lang.problem import Bound
+from synth.model import wp
 from synth.proof import facts
+from synth.proof.smt import solver
 
 _BOX_DISTANCES = (16, 256, 10**4, 10**6, 10**9, 10**12)
 _WORK_A_BOX = 2000
 """Charged for each box, so that its templates get some attempts before the next box adds more."""
+_MOST_THRESHOLDS = 3
 _GIVEN_SECONDS = 20
+
+
+def _infinite_in_loops(context: Context) -> Bound:
+    """Infinity where the first step can reach a loop, and else what that step gains."""
+    entry = context.system.locations[0]
+    entering = ex.disj(o.possible for o in wp.outcomes(entry) if o.target >= 0 and not o.draws)
+    value = pretty.simplified(
+        wp.characteristic(entry, [ex.ZERO] * len(context.system.locations)), context.admitted & ~entering
+    )
+    if solver.solve(context.admitted & ~entering, 1).status == "unsat":
+        return facts.constant(rationals.INFINITY)
+    return Bound(
+        value, entering, pretty.spelled(context.task.problem, ex.ite(entering, ex.var("infinity", "real"), value))
+    )
 
 
 @dataclass(frozen=True)
@@ -50,6 +70,8 @@ class Search:
         if setting.limit is not None:
             finite = self.prover.aim.goal.bound.infinite is ex.FALSE
             return strategies.BELOW_A_SYMBOLIC_WALL if finite else strategies.INFINITE_BELOW_A_SYMBOLIC_WALL
+        if self.prover.aim.samples:
+            return strategies.FOR_A_FORMULA
         linear = [replace(s, starts=s.starts + AFTER_THE_USUAL * self.nonlinear_first) for s in strategies.LINEAR]
         # For the best bound no linear template is ever good enough, so the others need not wait for it.
         ahead = AFTER_LINEAR_STALLS * (self.nonlinear_first or self.prover.aim.best)
@@ -68,7 +90,8 @@ class Search:
             table, delay = table if own.refine else (), delay + AS_A_FALLBACK
         shape = {node.op for node in ex.walk(bound.value for bound in context.task.claims.values())}
         for strategy in table:
-            family = replace(families.shipped(strategy.family), roots=strategy.roots)
+            splits = coordinates.rivalries(context.system) if prover.aim.samples else ()
+            family = replace(families.shipped(strategy.family), roots=strategy.roots, splits=splits)
             starts = FIRST if strategy.sooner_if in shape else strategy.starts
             for refiner in (
                 refinement.named(strategy.refine, context.system) if strategy.roots or "pow" in shape else ()
@@ -84,7 +107,10 @@ class Search:
         """With walls at the first loop, which often hold the inner ones too, and then at all."""
         directions = self._runaways(base)
         first = [direction for direction in directions if direction.place == directions[0].place]
-        for chosen in (first, directions)[len(first) == len(directions) :] if directions else ():
+        lives = {i: live & ~at.final for i, at, live in base.loop.heads() if any(d.place == i for d in directions)}
+        along = regions.along_guards(base.context.system, lives)
+        options = (along * any(d.form.op != "var" for d in along), first, directions)
+        for chosen in filter(None, dict.fromkeys(map(tuple, options))):
             walled = regions.confined(base.context.system, base.regions, chosen, wall)
             yield replace(base, regions=tuple(walled)).on_reachable(self.prover.aim.goal.start)
 
@@ -95,7 +121,8 @@ class Search:
         """An infinite value meets any finite aim."""
         prover, goal = self.prover, self.prover.aim.goal
         if goal.bound.infinite is ex.FALSE and not prover.context.is_capped:
-            endless = replace(prover.aim, goal=replace(goal, bound=facts.constant(rationals.INFINITY)))
+            bound = _infinite_in_loops(prover.context) if prover.aim.samples else facts.constant(rationals.INFINITY)
+            endless = replace(prover.aim, goal=replace(goal, bound=bound), samples=())
             replace(self, prover=replace(prover, aim=endless, closest=0)).templates(setting, delay)
 
     def in_the_limit(self, base: Setting) -> Steps:
@@ -121,6 +148,19 @@ class Search:
             self.prover.effort.work += _WORK_A_BOX
             yield False
 
+    def below_thresholds(self, base: Setting) -> Steps:
+        """Walls where the program's own behaviour changes, since a walk may turn away beyond them."""
+        places = base.context.system.locations
+        for index in base.context.system.loops:
+            own = coordinates.branch_atoms(base.context.system, index)[:_MOST_THRESHOLDS]
+            for test in (
+                test for atom in own if atom.op != "eq" and index not in base.context.regions for test in (atom, ~atom)
+            ):
+                walled = tuple(r & (test | places[i].final) if i == index else r for i, r in enumerate(base.regions))
+                if (setting := replace(base, regions=walled)).stopping.certain():
+                    self.templates(setting)
+                yield False
+
     def outside_traps(self, base: Setting) -> Steps:
         if (setting := settings.without_traps(base)) is not None:
             yield from self.lower_bounds(setting, traps=False)
@@ -143,11 +183,14 @@ class Search:
             self.templates(base, AS_A_FALLBACK if aim.goal.bound.infinite is ex.TRUE else AT_ONCE)
         else:
             self.add(self.with_more_patience(base), AFTER_THE_USUAL)
-            self.templates(base, AFTER_THE_USUAL, strict=True)
+            if not aim.samples:
+                self.templates(base, AFTER_THE_USUAL, strict=True)
         if free and not stops:
             if traps:
                 self.add(self.outside_traps(base))
-            self.add(self.in_boxes(base), AFTER_LINEAR_STALLS, DEAR)
+            self.add(self.below_thresholds(base), NEXT)
+            if not aim.samples:
+                self.add(self.in_boxes(base), AFTER_LINEAR_STALLS, DEAR)
         if free:
             self.add(self.in_the_limit(base), AFTER_THE_USUAL if stops else AT_ONCE)
         if not context.regions:
@@ -169,14 +212,25 @@ class Search:
         yield False
 
     def begin(self) -> Steps:
+        """Where one scheduler is enough, each of a few gets a search of its own."""
         context, aim = self.prover.context, self.prover.aim
-        setting = settings.as_asked(context, aim, self.prover.effort)
+        if not context.task.one_scheduler_suffices(aim.side, aim.kind == "refute"):
+            yield from self.under(None)
+            return
+        for scheduler in schedulers.fixed(context.system):
+            self.add(self.under(scheduler))
+        for scheduler in schedulers.switching(context.system):
+            self.add(self.under(scheduler), LAST)
+
+    def under(self, scheduler: tuple[Expr, ...] | None) -> Steps:
+        context, aim = self.prover.context, self.prover.aim
+        setting = settings.as_asked(context, aim, self.prover.effort, scheduler)
         if setting.limit and not context.regions:
             *_, setting = setting, *self._below_symbolic_walls(setting)
         if context.invariants and aim.side == settings.given_side(context):
             yield from self.given(setting)
             return
-        if context.job.template is None and not self.nonlinear_first:
+        if context.job.template is None and not self.nonlinear_first and not aim.samples:
             yield from self.prover.claim_itself(setting)
         self.add(self.with_relations(setting), LAST)
         if aim.side == "lower" and not setting.limit:

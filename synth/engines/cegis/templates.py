@@ -44,7 +44,7 @@ class Template:
     loop: Strengthened
     family: Family
     trees: Mapping[int, Tree]
-    bases: Mapping[str, Sequence[Expr]] = field(default_factory=dict)
+    bases: Mapping[Expr, Sequence[Expr]] = field(default_factory=dict)
     symbols: Mapping[str, Expr] = field(default_factory=dict)
     given: Mapping[int, Expr] = field(default_factory=dict)
 

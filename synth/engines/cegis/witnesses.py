@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from synth.algebra import expr as ex
 from synth.algebra.evaluation import evaluate, evaluator
 from synth.algebra.expr import Expr
 from synth.algebra.printing import show
+from synth.algebra.variables import Draw
 from synth.base.rationals import Q
+from synth.engines.analysis import coordinates
 from synth.engines.analysis.cells import bounding_box
 from synth.model import wp
 from synth.proof.certificate import ExitWitness
@@ -21,6 +26,7 @@ from synth.proof.smt import solver
 _SECONDS = 2
 _LADDER = [Q(10) ** exponent for exponent in (0, 1, 2, 3, 4, 6, 9, 12, 15, 20, 30, 60)]
 _MOST_DISTANCES = 24
+_MOST_POINTS = 3
 _MOST_TUPLES = 30_000
 _MOST_ROUNDS = 40
 _REAL_STRETCH = 16
@@ -44,10 +50,26 @@ def size_of_parameters(loop: Strengthened) -> Expr:
     return ex.total([ex.ONE, *parts])
 
 
+def _small_numbers(loop: Strengthened) -> list[Expr]:
+    """The probabilities and the moves that are made of parameters. A constant may have to grow as they shrink."""
+    system, places = loop.system, [index for index, _, live in loop.heads() if live is not ex.FALSE]
+    found = [o.weight for index in places for o in wp.outcomes(system.locations[index])]
+    found += [move for v in system.variables if v.sort == "real" for move in coordinates.moves(system, places, v.term)]
+    usable = (e for e in dict.fromkeys(found) if e.names and e.names <= {v.name for v in system.parameters})
+    positive = (e for e in usable if valid(loop.everywhere("", lambda i: ex.lt(0, e))))
+    return list(itertools.islice(positive, 4))
+
+
+@functools.lru_cache(maxsize=64)
+def _shapes(loop: Strengthened, degree: int) -> list[Expr]:
+    size, small = size_of_parameters(loop), _small_numbers(loop) if degree else []
+    shapes = [ex.power(size, ex.num(power)) for power in range(degree + 1)]
+    return list(dict.fromkeys([*shapes, *(shape * ex.total(map(ex.inv, small)) for shape in shapes[:2] if small)]))
+
+
 def least_constant(loop: Strengthened, suffices: Callable[[Expr], bool], degree: int = 1) -> Expr | None:
-    """A round multiple of a power of the parameters' size, for a test that larger constants pass as well."""
-    size = size_of_parameters(loop)
-    for shape in dict.fromkeys(ex.power(size, ex.num(power)) for power in range(degree + 1)):
+    """A round multiple of a function of the parameters, for a test that larger constants pass as well."""
+    for shape in _shapes(loop, degree):
         if suffices(shape):
             return shape
         low, high = 0, len(_LADDER) - 1
@@ -61,7 +83,7 @@ def least_constant(loop: Strengthened, suffices: Callable[[Expr], bool], degree:
 
 def _distances(loop: Strengthened) -> list[Expr]:
     found: list[Expr] = []
-    for _, location, live in loop.heads():
+    for _, location, live in (head for head in loop.heads() if head[2] is not ex.FALSE):
         for atom in ex.atoms(live):
             if ex.is_affine(atom.args[0]):
                 found += [-atom.args[0], atom.args[0] - (atom.op == "le" and atom.args[0].sort == "int")]
@@ -70,7 +92,16 @@ def _distances(loop: Strengthened) -> list[Expr]:
             found += [variable.term - low] if low is not None else []
             found += [high - variable.term] if high is not None else []
     moving = [distance for distance in found if distance.names & loop.system.written]
-    return list(dict.fromkeys(d * _REAL_STRETCH if d.sort == "real" else d for d in moving))
+    return list(dict.fromkeys(_in_steps(loop, d) if d.sort == "real" else d for d in moving))
+
+
+def _in_steps(loop: Strengthened, distance: Expr) -> Expr:
+    """A real distance in units that a step is likely to cover."""
+    steps = coordinates.moves(loop.system, list(loop.system.loops), distance)
+    for small in _small_numbers(loop):
+        if small in steps or -small in steps:
+            return distance / small
+    return distance * max([_REAL_STRETCH, *(math.ceil(1 / abs(step.data)) for step in steps if step.op == "num")])
 
 
 def _holds(premise: Expr, conclusion: Expr) -> bool:
@@ -80,6 +111,11 @@ def _holds(premise: Expr, conclusion: Expr) -> bool:
 def _candidates(loop: Strengthened) -> list[list[Expr]]:
     """Bounded variants: each distance where it is bounded and 0 elsewhere, and the order of the loops."""
     ceiling = size_of_parameters(loop) * _LADDER[-1]
+    ceiling *= (
+        ex.total([ex.ONE, *map(ex.inv, _small_numbers(loop))])
+        if any(not ex.is_affine(d) for d in _distances(loop))
+        else 1
+    )
     found: dict[tuple[Expr, ...], list[Expr]] = {}
     for distance in _distances(loop):
         fits = [
@@ -91,13 +127,20 @@ def _candidates(loop: Strengthened) -> list[list[Expr]]:
             found.setdefault(tuple(v - ex.summands(v)[1] for v in variant) if all(fits) else tuple(variant), variant)
     count = len(loop.system.locations)
     orders = [[ex.num(count - 1 - i) for i in range(count)], [ex.num(i) for i in range(count)]] if count > 2 else []
-    return orders + list(found.values())[:_MOST_DISTANCES]
+    points = [[ex.num(i == j) for i in range(count)] for j in loop.system.loops if loop.system.locations[j].hidden]
+    return orders + points[:_MOST_POINTS] + list(found.values())[:_MOST_DISTANCES]
+
+
+def _quantile(draw: Draw, share: Q) -> Expr:
+    if draw.law != "uniform" or not draw.parameters:
+        return ex.num(share) if draw.law == "uniform" else draw.usual
+    return ex.floor(draw.parameters[0] + (draw.parameters[1] + 1 - draw.parameters[0]) * share)
 
 
 def _moves(loop: Strengthened, index: int, state: dict[str, Any], candidates: Sequence[Sequence[Expr]]) -> set[_Move]:
     """The moves from one state. A draw is tried near its ends and in the middle."""
     location = loop.system.locations[index]
-    state = {name: state.get(name, 0) for name in location.names}
+    state = {name: state.get(name, 0) for name in (*location.names, wp.CHOICE.data)}
     moves: set[_Move] = set()
     for outcome in wp.outcomes(location):
         for shares in itertools.islice(
@@ -105,11 +148,7 @@ def _moves(loop: Strengthened, index: int, state: dict[str, Any], candidates: Se
         ):
             values = dict(state)
             for draw, share in zip(outcome.draws, shares):
-                values[draw.term.data] = (
-                    evaluate(ex.floor(draw.low + (draw.high + 1 - draw.low) * share), values)
-                    if draw.term.sort == "int"
-                    else share
-                )
+                values[draw.term.data] = evaluate(_quantile(draw, share), values)
             if evaluate(outcome.possible, values):
                 changes = [wp.after(outcome, variant) - variant[index] for variant in candidates]
                 live, *steps = evaluator([wp.after(outcome, loop.regions, ex.FALSE), *changes], list(values))(
@@ -169,12 +208,51 @@ def exit_witness(loop: Strengthened) -> ExitWitness | None:
     return ExitWitness(tuple(tuple(map(show, variant[1:])) for variant in variants), show(ceiling), show(chance))
 
 
+def _wherever_readable(loop: Strengthened, e: Expr) -> list[Expr]:
+    """0 at the other locations, and at those without live states."""
+    return [
+        ex.ZERO,
+        *(e if e.names <= set(at.names) and live is not ex.FALSE else ex.ZERO for _, at, live in loop.heads()),
+    ]
+
+
+def is_irregular(loop: Strengthened) -> bool:
+    """Whether cells and the LP miss something of the loop: a curved guard, a sample without bounds, or a parameter's
+    size.
+    """
+    heads = [location for _, location, live in loop.heads() if live is not ex.FALSE]
+    curved = any(not ex.is_affine(d) for location in heads for d in coordinates.distances(location))
+    unbounded = any(draw.law != "uniform" for location in heads for o in location.outcomes() for draw in o.draws)
+    return curved or unbounded or bool(_small_numbers(loop))
+
+
+def scaled_distance(loop: Strengthened) -> tuple[list[Expr], Q] | None:
+    """A ranking supermartingale `k * (distance + c)`, with its damping. The distance may be nonlinear.
+
+    The offset pays for the last step, which may overshoot by any amount if a sample is unbounded.
+    """
+    heads = [location for _, location, live in loop.heads() if live is not ex.FALSE]
+    unbounded = any(draw.law != "uniform" for location in heads for o in location.outcomes() for draw in o.draws)
+    for distance in dict.fromkeys(d for location in heads for d in coordinates.distances(location)):
+        if not distance.names & loop.system.written or not valid(loop.everywhere("", lambda i: ex.le(0, distance))):
+            continue
+        for offset in (10**6,) if unbounded else (0, 10, 10**6):
+            shifted = _wherever_readable(loop, distance + size_of_parameters(loop) * offset)
+
+            def ranks(k: Expr) -> bool:
+                damped = replace(loop, damping=k.data / 10**4 if unbounded and k.op == "num" else 0)
+                return valid(stopping.ranking(damped, [r * k for r in shifted]))
+
+            if (k := least_constant(loop, ranks)) is not None:
+                return [r * k for r in shifted], k.data / 10**4 if unbounded and k.op == "num" else Q(0)
+    return None
+
+
 def countdown(loop: Strengthened) -> list[Expr] | None:
     """A distance that every step shortens."""
     for distance in _distances(loop):
-        r = [distance] * len(loop.system.locations)
-        readable = all(distance.names <= set(location.names) for _, location, _ in loop.heads())
+        r = _wherever_readable(loop, distance)
         falling = loop.each_live_successor("", lambda i, after, r=r: ex.le(after(r), r[i] - 1))  # type: ignore[misc]
-        if readable and valid(itertools.chain(loop.everywhere("", lambda i, r=r: ex.le(0, r[i])), falling)):  # type: ignore[misc]
+        if valid(itertools.chain(loop.everywhere("", lambda i, r=r: ex.le(0, r[i])), falling)):  # type: ignore[misc]
             return r
     return None

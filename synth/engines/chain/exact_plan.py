@@ -31,20 +31,24 @@ def _region(run: ChainRun, explorer: exact.Explorer) -> list[str]:
     return [show(ex.disj(states)) for states in listed[1:]]
 
 
-def solve(run: ChainRun, explorer: exact.Explorer, ways: Sequence[str]) -> bool:
-    """Try `quick`, `close` and `exact` solutions in turn. True if the last that was tried left nothing to gain."""
+def _solve(run: ChainRun, explorer: exact.Explorer, maximum: bool, ways: Sequence[str]) -> bool:
     closed = explorer.exhausted and len(explorer.seen) == len(explorer.steps)
-    chain = exact.Chain(explorer, run.outside(closed))
+    chain = exact.Chain(explorer, run.outside(closed), maximum)
     for way in ways:
         with contextlib.suppress(OverBudget):
-            if way == "close":
-                solved = chain.solve_closely(run.job.precision / 100 if run.job.mode == "bound" else 1e-30)
+            if way == "close" and run.system.optimum is None:
+                solved = chain.solve_closely(run.job.precision / 100 if run.job.mode != "prove" else 1e-30)
             else:
-                solved = chain.solve_exactly(_QUICK_WORK if way == "quick" else rationals.INFINITY)
-            run.report(solved, _region(run, explorer), "bounded", explorer.overlap)
+                solved, way = chain.solve_exactly(_QUICK_WORK if way == "quick" else rationals.INFINITY), "exact"
+            run.report(solved, _region(run, explorer), "bounded", explorer.stepper.overlap)
             if way != "close" or run.done or (run.job.precision > 0 and run.sharp(solved)):
                 return True
     return False
+
+
+def solve(run: ChainRun, explorer: exact.Explorer, ways: Sequence[str]) -> bool:
+    """Try `quick`, `close` and `exact` solutions in turn. True if the last that was tried left nothing to gain."""
+    return all(run.done or _solve(run, explorer, maximum, ways) for maximum in run.optima)
 
 
 def grow(run: ChainRun) -> bool:
@@ -60,6 +64,7 @@ def grow(run: ChainRun) -> bool:
             run.stopped_growing(len(explorer.steps))
             break
         if run.stalled():
+            run.at_a_standstill()
             break
         run.context.note("help", "")
         run.sharpen_tail()

@@ -1,231 +1,245 @@
-"""Breadth-first exploration over whole NumPy frontiers.
-
-A long counter makes frontiers narrow and many. The explorer then guesses ahead: it expands a whole box of states at
-once, and afterwards keeps only what a graph search finds reachable.
-"""
+"""Breadth-first exploration of packed states, by the register machine and, where that defers, by the exact stepper."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
 
-from synth.algebra import expr as ex
+from synth.algebra import intervals
 from synth.algebra.arrays import WORD, Array
-from synth.base.errors import InternalError
-from synth.engines.chain import boxes
+from synth.base import limits
+from synth.base.errors import InternalError, TooLarge, Unsupported
+from synth.engines.chain.graph import Graph
+from synth.engines.chain.native import machine as m
+from synth.engines.chain.native.assembly import Program
 from synth.model import batches, wp
-from synth.model.packing import PLACE, Index, Keys, Layout, OutOfLayout, select
+from synth.model.packing import PLACE, Keys, Layout, OutOfLayout, select
 from synth.model.states import FaultReached, Stepper
 from synth.model.system import ENTRY, System
 
-_NARROW = 2048
-_PATIENCE = 24
-_CHEAP_TO_REDO = 20_000
-_LARGEST_GUESS = 2**21
+_FIRST_WIDTH = 2**10
+_DIRECT_BITS = 24
+_BETWEEN_PAUSES = 100_000
+_MOST_EDGES = 2**31 - 2**24
+_GROUPS: dict[int, dict[str, Any]] = {
+    m.STATE_ROOM: {"first": np.int32, "last": np.int32, "deferred": bool},
+    m.CHOICE_ROOM: {"starts": np.int32, "gains": np.float64, "marks": np.int32, "numbers": np.int64},
+    m.EDGE_ROOM: {"targets": np.int32, "chances": np.float64},
+}
+_USED = {m.STATE_ROOM: m.STATES, m.CHOICE_ROOM: m.CHOICES, m.EDGE_ROOM: m.EDGES}
 
 
-@dataclass
-class Rows:
-    """Expanded states by their numbers, with their edges in compressed-row form."""
-
-    numbers: Array
-    sizes: Array
-    targets: Array
-    chances: Array
-    gain: Array
-    ends: Array
-    diverges: Array
-    short: Array
-    terms: Array
+def _first_layout(system: System, regions: wp.PerLocation, entries: Sequence[tuple[Any, ...]]) -> Layout:
+    """A guess of the ranges that the variables will take. A wrong one costs only time."""
+    seen, ranges = dict(zip(system.locations[ENTRY].names, zip(*entries))), {}
+    boxes = [intervals.implied(at.domain & region, {}) or {} for at, region in zip(system.locations, regions)]
+    for variable in system.variables:
+        if not (places := [index for index, at in enumerate(system.locations) if variable.name in at.names]):
+            continue
+        if not all(type(value) is int for value in seen.get(variable.name, ())):
+            raise Unsupported("a state has a value that is no integer")
+        ends = list(seen.get(variable.name, ()))
+        if variable.low is not None and variable.high is not None and variable.high - variable.low < 2**20:
+            ends += [variable.low, variable.high]
+        elif variable.name in system.written:
+            low, high = intervals.hull(
+                [boxes[i].get(variable.name, (None, None)) for i in places if i != ENTRY] or [(None, None)]
+            )
+            ends += [int(low) - 1, int(high) + 1] if None not in (low, high) and high - low < _FIRST_WIDTH else []
+        ranges[variable.name] = (min(ends, default=0), max(ends, default=0))
+    return Layout({**ranges, PLACE: (0, len(system.locations) - 1)})
 
 
 class Explorer:
-    """Every state that was seen has a number. Those in the region are expanded; the others are escapes."""
+    """Every state that was seen has a number. Those in the regions are expanded; the others have no choices."""
 
     def __init__(self, system: System, regions: wp.PerLocation, entries: Sequence[tuple[Any, ...]]) -> None:
-        self.system, self.regions, self.initial, self.most_states = system, regions, entries, 0
-        self._begin()
+        self.system, self.layout = system, _first_layout(system, regions, entries)
+        self.program = Program(system, list(self.layout.fields))
+        self.counters, self.stored = np.zeros(m.PENDING + 1, np.int64), np.zeros((0, self.layout.words), np.int64)
+        self.arrays: dict[str, Array] = {
+            name: np.zeros(1, kind) for group in _GROUPS.values() for name, kind in group.items()
+        }
+        self.counters[m.PENDING_ROOM], self.slots = 2**12, np.zeros(0, np.int32)
+        self.entries = self.numbered(self.layout.pack_states(system, ENTRY, entries))
 
-    def _begin(self) -> None:
-        self.layout = boxes.first_layout(self.system, self.regions, self.initial)
-        self.index = Index(self.layout, self.layout.pack(0, {}))
-        self.stepper = batches.BatchStepper(self.system, self.layout)
-        self.entries = self.index.find(self.layout.pack_states(self.system, ENTRY, self.initial), insert=True)
-        self.rows: list[Rows] = []
-        self.faulty: list[Array] = []
-        self.states = self.edges = 0
-        self.overlap = self.guessed = self.above_one = False
-        self.reachable: Array | None = None
+    @property
+    def states(self) -> int:
+        return int(self.counters[m.EXPANDED])
 
-    def _widen(self, name: str, low: int, high: int) -> None:
-        old, keys = self.layout, self.index.keys
-        first, last = old.ranges[name]
-        room = min(high - low + 1, max(0, WORD // 8 - max(-low, high)))
-        self.layout = Layout({**old.ranges, name: (low - room * (low < first), high + room * (high > last))})
-        # Where a variable does not matter its field stays 0, whatever the new offset.
-        places = old.field(keys, PLACE)
-        moved = self.layout.pack(len(places), {n: old.column(keys, n).values for n in old.fields if n != name})
-        matters = np.array([name in at.names for at in self.system.locations])[places]
-        moved[self.layout.fields[name][0]] += self.layout.encode(name, old.column(keys, name).values) * matters
-        self.index, self.stepper.layout = Index(self.layout, moved), self.layout
+    @property
+    def edges(self) -> int:
+        return int(self.counters[m.EDGES])
 
-    def _inside(self, keys: Keys, conditions: wp.PerLocation) -> Array:
-        mask = np.ones(len(keys[0]), bool)
-        if any(condition is not ex.TRUE for condition in conditions):
-            for place, rows, frame in batches.by_location(self.system, self.layout, keys):
-                mask[rows] = frame.mask(conditions[place])
-        return mask
+    def keys(self, numbers: Any) -> Keys:
+        return [self.stored[: self.counters[m.STATES], word][numbers] for word in range(self.layout.words)]
 
-    def _live(self, numbers: Array) -> Array:
-        return numbers[self._inside(select(self.index.stored, numbers), self.regions)]
-
-    def _expand(self, numbers: Array, full: Callable[[], bool]) -> bool:
-        """False if it had to stop early."""
-        start = 0
-        while start < len(numbers):
-            if self.states >= len(self.entries) and full():
-                return False
-            some = numbers[start : start + min(self.stepper.rows, max(1, self.most_states - self.states))]
-            try:
-                batch = self.stepper.step(select(self.index.stored, some))
-            except OutOfLayout as error:
-                self._widen(error.name, error.low, error.high)
-                continue
-            some = some[: len(batch.gain)]
-            if batch.faulty.any():
-                self.faulty.append(some[batch.faulty])
-                if not self.guessed:
-                    self._report(int(self.faulty[-1][0]))
-            order = np.argsort(batch.source.astype(np.uint16), kind="stable")
-            targets = self.index.find(batch.targets, insert=True)
-            sizes = np.bincount(batch.source, minlength=len(some)).astype(np.int32)
-            self.rows.append(
-                Rows(
-                    some.astype(np.int32),
-                    sizes,
-                    targets[order],
-                    batch.chance[order],
-                    batch.gain,
-                    batch.ends > 0,
-                    batch.diverges > 0,
-                    batch.short,
-                    batch.terms.astype(np.float32),
-                )
+    def _reserve(self, more: int) -> None:
+        """Room for this many further states, choices and edges. Pages that nothing touches take no memory."""
+        counters = self.counters
+        if counters[m.EDGES] + more > _MOST_EDGES:
+            raise TooLarge("a chain has too many transitions")
+        for room, group in _GROUPS.items():
+            if (used := int(counters[_USED[room]])) + more >= counters[room]:
+                counters[room] = size = 3 * (used + more) + 2**16
+                for name, kind in group.items():
+                    old, self.arrays[name] = self.arrays[name], np.zeros(size + 1, kind)
+                    if name != "numbers" or self.system.optimum is not None:
+                        self.arrays[name][: used + 1] = old[: used + 1]
+        states = int(counters[m.STATES])
+        if len(self.stored) < counters[m.STATE_ROOM]:
+            old, self.stored = self.stored, np.zeros((counters[m.STATE_ROOM], self.layout.words), np.int64)
+            self.stored[:states] = old[:states]
+        direct = self.layout.bits <= _DIRECT_BITS
+        if not len(self.slots) or (not direct and 1.6 * (states + more) > len(self.slots)):
+            bits = self.layout.bits if direct else (3 * (states + more)).bit_length()
+            counters[[m.SLOT_BITS, m.DIRECT, m.WORDS, m.FIELDS]] = (
+                bits,
+                direct,
+                self.layout.words,
+                len(self.layout.fields),
             )
-            self.states, self.edges, start = self.states + len(some), self.edges + len(targets), start + len(some)
-            self.above_one |= batch.above_one
-            self.overlap |= batch.overlap and not self.guessed
-        return True
+            self.slots = np.zeros(2**bits, np.int32)
+            m.rehash(self.stored, self.slots, counters)
+
+    def numbered(self, keys: Keys) -> Array:
+        self._reserve(count := len(keys[0]))
+        m.number(
+            np.column_stack(keys), count, found := np.empty(count, np.int32), 0, self.stored, self.slots, self.counters
+        )
+        return found
+
+    def widen(self, name: str, low: int, high: int) -> None:
+        old, keys = self.layout, self.keys(slice(None))
+        first, last = old.ranges[name]
+        room = min((high - low + 1) * (1 if high - low > _FIRST_WIDTH else 3), max(0, WORD // 8 - max(-low, high)))
+        self.layout = Layout({**old.ranges, name: (low - room * (low < first), high + room * (high > last))})
+        places, moved = old.field(keys, PLACE), np.zeros((len(self.stored), self.layout.words), np.int64)
+        for other, (word, _, _, _) in self.layout.fields.items():
+            bits = self.layout.encode(other, old.column(keys, other).values)
+            # Where a variable does not matter its field stays 0, whatever the new offset.
+            moved[: len(places), word] += (
+                bits if other != name else bits * np.array([name in at.names for at in self.system.locations])[places]
+            )
+        self.stored, self.slots = moved, np.zeros(0, np.int32)
+
+    def inside(self, numbers: Array, conditions: wp.PerLocation) -> Array:
+        mask = np.ones(len(numbers), bool)
+        for place, rows, frame in batches.by_location(self.system, self.layout, self.keys(numbers)):
+            mask[rows] = frame.mask(conditions[place])
+        return numbers[mask]
 
     def _report(self, number: int) -> None:
         try:
-            Stepper(self.system).step(self.layout.state(self.system, self.index.stored, number))
+            Stepper(self.system).steps(self.layout.state(self.system, self.keys([number]), 0))
         except FaultReached as fault:
             raise fault.error from None
         raise InternalError("the two steppers disagree about a fault")
 
-    def joined(self) -> Rows:
-        """All rows as one. The parts are let go field by field, to keep the peak of memory low."""
-        if len(self.rows) > 1:
-            fields = {}
-            for name in Rows.__dataclass_fields__:
-                fields[name] = np.concatenate([part.__dict__.pop(name) for part in self.rows])
-            self.rows = [Rows(**fields)]
-        return self.rows[0]
+    def _append(self, numbers: Array, batch: batches.Batch) -> None:
+        if batch.faulty.any():
+            self._report(int(numbers[batch.faulty][0]))
+        order = np.argsort(batch.source, kind="stable")
+        targets, sizes = (
+            self.numbered(select(batch.targets, order)),
+            np.bincount(batch.source, minlength=len(batch.gain)),
+        )
+        self._reserve(len(targets) + len(sizes))
+        arrays, (choice, edge) = self.arrays, self.counters[[m.CHOICES, m.EDGES]]
+        arrays["last"][numbers] = last = choice + np.cumsum(counts := np.bincount(batch.owner))
+        arrays["first"][numbers], arrays["starts"][choice + 1 :][: len(sizes)] = last - counts, edge + np.cumsum(sizes)
+        marks = (
+            batch.ends * m.ENDS + batch.diverges * m.DIVERGES + batch.short * m.SHORT + (batch.terms - sizes) * m.STOP
+        )
+        for name, at, values in (
+            ("gains", choice, batch.gain),
+            ("marks", choice, marks),
+            ("numbers", choice, batch.number),
+            ("targets", edge, targets),
+            ("chances", edge, batch.chance[order]),
+        ):
+            arrays[name][at : at + len(values)] = values
+        self.counters[[m.CHOICES, m.EDGES, m.EXPANDED]] += len(sizes), len(targets), len(numbers)
+        self.counters[[m.OVERLAP, m.ABOVE_ONE]] |= batch.overlap, batch.above_one
 
-    def _unexpanded(self) -> Array:
-        pending = np.ones(self.index.count, bool)
-        for part in self.rows:
-            pending[part.numbers] = False
-        return pending
-
-    def _mark_reachable(self) -> Array:
-        rows, count = self.joined(), self.index.count
-        position = np.full(count, len(rows.numbers) + 1, np.int32)
-        position[rows.numbers] = np.arange(len(rows.numbers), dtype=np.int32)
-        targets = position[np.concatenate((rows.targets, self.entries))]
-        starts = np.concatenate(([0], np.cumsum(rows.sizes), [len(targets)] * 2)).astype(np.int32)
-        size = len(starts) - 1
-        graph = csr_array((np.broadcast_to(1.0, len(targets)), targets, starts), shape=(size, size))
-        reached = np.zeros(size, bool)
-        reached[csgraph.breadth_first_order(graph, size - 2, return_predecessors=False)] = True
-        self.reachable = np.zeros(count, bool)
-        self.reachable[self.entries] = True
-        self.reachable[rows.targets[np.repeat(reached[:-2], rows.sizes)]] = True
-        for numbers in self.faulty:
-            if self.reachable[numbers].any():
-                self._report(int(numbers[self.reachable[numbers]][0]))
-        return self.reachable
-
-    def _frontier(self) -> Array:
-        pending = self._unexpanded()
-        return self._live(np.flatnonzero(pending & self._mark_reachable() if self.guessed else pending))
-
-    def _guess(self, frontier: Array) -> Array:
-        """The unexpanded live states of a box around the frontier, if that box is not mostly empty."""
-        found = []
-        for place in self.system.loops:
-            keys = select(self.index.stored, frontier)
-            if not (here := self.layout.field(keys, PLACE) == place).any():
+    def _take_deferred(self, regions: wp.PerLocation, begin: int) -> None:
+        numbers = begin + np.flatnonzero(self.arrays["deferred"][begin : self.counters[m.CURSOR]])
+        self.arrays["deferred"][numbers], self.counters[m.DEFERRED] = False, 0
+        numbers = self.inside(numbers, regions)
+        stepper = batches.BatchStepper(self.system, self.layout)
+        while len(numbers):
+            try:
+                batch = stepper.step(self.keys(numbers[: stepper.rows]))
+            except OutOfLayout as error:
+                self.widen(error.name, error.low, error.high)
+                stepper.layout = self.layout
                 continue
-            seen = self.layout.field(self.index.keys, PLACE) == place
-            if self.reachable is not None:
-                seen[: len(self.reachable)] &= self.reachable
-            location, region = self.system.locations[place], self.regions[place]
-            box = boxes.ahead(location, region, self.layout, select(self.index.keys, seen), select(keys, here))
-            shape = [high - low + 1 for low, high in box.values()]
-            largest = min(64 * self.states + 4096, _LARGEST_GUESS + self.states, self.most_states // 2)
-            if not 0 < math.prod(shape) <= largest:
-                continue
-            for name, (low, high) in box.items():
-                if low < self.layout.ranges[name][0] or high > self.layout.ranges[name][1]:
-                    self._widen(name, min(low, self.layout.ranges[name][0]), max(high, self.layout.ranges[name][1]))
-            grid = np.unravel_index(np.arange(math.prod(shape)), shape) if shape else ()
-            keys = self.layout.pack(math.prod(shape), {PLACE: place, **{n: c + box[n][0] for n, c in zip(box, grid)}})
-            live = [at.domain & region for at, region in zip(self.system.locations, self.regions)]
-            found.append(self.index.find(select(keys, self._inside(keys, live)), insert=True))
-        numbers = np.concatenate(found) if found else frontier[:0]
-        return numbers[self._unexpanded()[numbers]]
+            self._append(numbers[: batch.count], batch)
+            numbers = numbers[batch.count :]
 
     def explore(self, regions: wp.PerLocation, full: Callable[[], bool], most_states: int) -> bool:
         """Expand all reachable states of the regions, which may only grow. False if `full` ended that early."""
-        self.regions, self.most_states = regions, most_states
-        frontier, narrow, patience = self._frontier(), 0, _PATIENCE
-        while len(frontier):
-            narrow = narrow + 1 if len(frontier) < _NARROW else 0
-            if narrow >= patience:
-                guess, narrow, patience = self._guess(frontier), 0, 4 * max(patience, _PATIENCE)
-                if len(guess) > len(frontier):
-                    first, self.guessed = not self.guessed and self.states < _CHEAP_TO_REDO, True
-                    complete, frontier = self._expand(guess, full), self._frontier()
-                    if not complete:
-                        return False
-                    assert self.reachable is not None
-                    if self.reachable[guess].mean() > 0.1:
-                        patience = 2
-                    elif first and patience < _PATIENCE * 16:  # a wrong guess would slow down all that follows
-                        self._begin()
-                        frontier, patience = self._frontier(), _PATIENCE * 16
-                    continue
-            known = self.index.count
-            if not self._expand(frontier, full):
-                self._frontier()
+        counters, (start, *program) = self.counters, self.program.within(regions)
+        counters[[m.CURSOR, m.START]] = 0, start
+        lists, reals, kinds = np.zeros(4 * m.SCRATCH, np.int64), np.zeros(2 * m.SCRATCH), np.zeros(m.SCRATCH, np.uint8)
+        while counters[m.CURSOR] < counters[m.STATES]:
+            if self.states >= len(self.entries) and full():
                 return False
-            frontier = self._live(np.arange(known, self.index.count))
-            if self.guessed and not len(frontier):
-                frontier = self._frontier()
+            begin, room, words = int(counters[m.CURSOR]), int(counters[m.PENDING_ROOM]), self.layout.words
+            self._reserve(2 * room + min(self.states, _BETWEEN_PAUSES))
+            counters[m.ENOUGH] = max(
+                len(self.entries), min(most_states, self.states + min(self.states + 1000, _BETWEEN_PAUSES))
+            )
+            limit = counters[m.STATE_ROOM]
+            counters[m.STATE_ROOM] = limit if counters[m.DIRECT] else min(limit, 0.7 * len(self.slots))
+            fields, scratch = (
+                np.array(list(self.layout.fields.values())),
+                (np.empty(room * words, np.int64), np.empty(room)),
+            )
+            changes = np.empty(m.SCRATCH * words, np.int64)
+            status = m.explore(
+                *program,
+                fields,
+                counters,
+                self.stored,
+                self.slots,
+                *self.arrays.values(),
+                *scratch,
+                lists,
+                reals,
+                changes,
+                kinds,
+            )  # type: ignore[call-arg]
+            counters[m.STATE_ROOM] = limit
+            if status == m.CROWDED:
+                if room > limits.SUCCESSORS:
+                    raise TooLarge(f"a state has more than {limits.SUCCESSORS} successors")
+                counters[m.PENDING_ROOM] *= 4
+            if counters[m.DEFERRED]:
+                self._take_deferred(regions, begin)
         return True
 
-    def can_grow(self, regions: wp.PerLocation) -> bool:
-        """Whether wider regions hold a reachable state that is not expanded."""
-        pending = np.flatnonzero(self._unexpanded() if self.reachable is None else self._unexpanded() & self.reachable)
-        return bool(self._inside(select(self.index.stored, pending), regions).any())
+    def unexpanded(self) -> Array:
+        return np.flatnonzero(self.arrays["last"][: self.counters[m.STATES]] == 0)
+
+    def graph(self) -> Graph:
+        """It shares the explorer's arrays. The hash table is let go, and made again if it is needed."""
+        (states, choices, edges), a = self.counters[[m.STATES, m.CHOICES, m.EDGES]], self.arrays
+        self.slots = np.zeros(0, np.int32)
+        picks = np.arange(choices, dtype=np.int32)
+        return Graph(
+            a["first"][:states],
+            a["last"][:states],
+            picks,
+            a["starts"][: choices + 1],
+            a["targets"][:edges],
+            a["chances"][:edges],
+            a["gains"][:choices],
+            a["marks"][:choices],
+        )
 
     def release(self) -> None:
         """Free the graph. The explorer is of no more use."""
-        del self.rows, self.index
+        del self.arrays, self.stored

@@ -36,8 +36,15 @@ def _state(context: Context, sample: Sample, row: int) -> dict[str, Any] | None:
 def _bounds(context: Context, sample: Sample, solved: Solved) -> list[Fact]:
     found = []
     for side, values in solved.values.items():
+        if side not in context.job.sides or (
+            side == solved.scheduled and not context.task.one_scheduler_suffices(side)
+        ):
+            continue
         one = context.task.one_state_suffices(side)
         row = _extreme(values, greatest=(side == "lower") == one)
+        if context.job.part is not None and context.job.mode == "bound" and len(values) > 1 and sample.whole:
+            found.append(Fact(side, each=tuple(rationals.ratio(rationals.extended(value)) for value in values)))
+            continue
         exact = all(column[row] == values[row] for column in solved.values.values()) and len(solved.values) == 2
         value = context.shortened(side, values[row], exact)
         useful = context.improves(side, value) and (side == "lower" or value != rationals.INFINITY)
@@ -54,7 +61,7 @@ def _meeting(side: Side, values: Sequence[Any], wanted: Sequence[Any], strict: b
 
 def _refutation(context: Context, sample: Sample, solved: Solved, side: Side) -> Fact | None:
     claim, other = context.task.claims[side], opposite(side)
-    if other not in solved.values:
+    if other == solved.scheduled and not context.task.one_scheduler_suffices(other, refuting=True):
         return None
     values, wanted = solved.values[other], sample.starts.wanted(claim)
     beaten = _meeting(other, values, wanted, not claim.strict)
@@ -72,13 +79,13 @@ def _refutation(context: Context, sample: Sample, solved: Solved, side: Side) ->
 
 def supported(context: Context, sample: Sample, solved: Solved) -> tuple[Kind, tuple[Fact, ...]]:
     """The news in a solution: better bounds, sides of the claim, or a refutation."""
-    if context.job.mode == "bound":
+    if context.job.mode != "prove":
         return "bound", tuple(_bounds(context, sample, solved))
     found = []
     for side in context.open_sides:
         if (refutation := _refutation(context, sample, solved, side)) is not None:
             return "refute", (refutation,)
-        if side in solved.values:
+        if side != solved.scheduled or context.task.one_scheduler_suffices(side):
             claim = context.task.claims[side]
             met = _meeting(side, solved.values[side], sample.starts.wanted(claim), claim.strict)
             if context.task.one_state_suffices(side):

@@ -4,21 +4,28 @@ from __future__ import annotations
 
 import math
 import time
+from typing import TYPE_CHECKING
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.algebra.printing import show, tighten
+from synth.base.errors import Unsupported
 from synth.engines.analysis import regions
 from synth.engines.chain import explore, findings, packed
+from synth.engines.chain.native import machine
 from synth.engines.chain.run import ChainRun
 from synth.engines.chain.solution import Solved
 from synth.model import batches
 
+if TYPE_CHECKING:
+    from synth.engines.chain.surround import Surround
+
 _GROWTH = 6
 _LEAST_TO_GIVE_UP = 1_500_000
 """Bounds that stand still on fewer states may be waiting for a long counter."""
-_BYTES_A_STATE, _BYTES_AN_EDGE = 260, 36
-_LARGEST_DIRECT = _LARGEST_EXACT = 300_000
+_BYTES_A_STATE, _BYTES_AN_EDGE = 130, 22
+_LARGEST_EXACT = 300_000
+_FINEST, _FINER = 1e-12, 1e-3
 _HEAD_START_SECONDS, _HEAD_START_STATES = 4, 300_000
 _WAIT_FACTOR = 1.3
 
@@ -28,6 +35,7 @@ class _Rounds:
         self.run, self.explorer = run, explore.Explorer(run.system, run.regions, run.entries)
         self.origin = regions.origin(run.system, run.context.admitted if run.sample.whole else ex.TRUE) | run.origin
         self.distance, self.before, self.round_states = 8, (4, 1), math.inf
+        self.surround: Surround | None = None
         self.racing, self.waited = run.job.engine == "auto" and not run.job.chain_first, False
 
     def give_way(self, states: float, seconds: float) -> None:
@@ -52,30 +60,43 @@ class _Rounds:
             return self.at_limit() or self.explorer.states > self.round_states or time.monotonic() > pause
 
         walled = regions.confined(run.system, run.regions, run.runaways, self.wall)
+        if self.surround is not None:
+            self.surround.prepare(self.explorer, self.distance, self.origin)
         return self.explorer.explore(walled, full, run.most_states)
 
     def region(self, chain: packed.Chain, complete: bool) -> list[str]:
         """The region in words, without the walls that no run has met."""
-        system, given = self.run.system, self.run.job.strengthen
+        system, given, size = self.run.system, self.run.job.strengthen, self.explorer.states
         if not complete:
-            return [f"the first {chain.size:,} states (--max-states {chain.size})"] * len(system.loops)
+            return [f"the first {size:,} states (--max-states {size})"] * len(system.loops)
         frames = {place: frame for place, _, frame in batches.by_location(system, chain.layout, chain.leaving_to)}
         met = [d for d in self.run.runaways if d.place in frames and not frames[d.place].mask(self.wall(d)).all()]
         walls = [ex.conj(self.wall(d) for d in met if d.place == index) for index in system.loops]
         return [*given, *(show(tighten(wall)) for wall in walls[len(given) :])]
 
-    def solve(self, complete: bool, last: bool, full: bool) -> Solved:
-        run, chain, overlap = self.run, packed.Chain(self.explorer), self.explorer.overlap
-        region = self.region(chain, complete)
-        if last or full:
-            self.explorer.release()
-        solved = chain.solve(run.outside(chain.closed), max(run.job.precision, 1e-14))
-        if last and chain.size <= _LARGEST_DIRECT and not run.sharp(solved) and not self.would_settle(solved):
-            run.report(solved, region, "strict", overlap)
-            if run.done:
-                return solved
-            solved = chain.solve(run.outside(chain.closed), 1e-14 if chain.size > _LARGEST_DIRECT // 10 else 0)
+    def _solved(self, chain: packed.Chain, complete: bool, precision: float) -> Solved:
+        outside = self.run.outside(chain.closed)
+        columns = chain.columns(
+            outside, precision, exact_ones=self.run.job.mode == "prove" or self.run.job.part is not None
+        )
+        escape = chain.escape(columns, outside)
+        far = (
+            self.surround.improve(chain, columns, precision) if complete and self.surround and not chain.closed else ()
+        )
+        return chain.solved(columns, escape, far)
+
+    def solve(self, maximum: bool, complete: bool, last: bool) -> Solved:
+        run, chain = self.run, packed.Chain(self.explorer, maximum)
+        region, precision = self.region(chain, complete), max(run.job.precision, _FINEST)
+        solved, overlap = self._solved(chain, complete, precision), bool(self.explorer.counters[machine.OVERLAP])
+        while last and precision > _FINEST and not run.sharp(solved) and not self.would_settle(solved):
+            try:
+                solved = self._solved(chain, complete, precision := precision * _FINER)
+            except Unsupported:
+                break
         del chain  # the checker needs the room
+        if (last or self.at_limit()) and maximum == run.optima[-1]:
+            self.explorer.release()
         run.report(solved, region, "strict", overlap)
         return solved
 
@@ -93,6 +114,16 @@ class _Rounds:
         self.round_states = max(10 * _GROWTH * explored if complete else factor * explored, 10_000)
         run.context.note("help", "")
         run.sharpen_tail()
+        if (
+            self.surround is None
+            and complete
+            and not run.converges()
+            and not run.context.regions
+            and run.beyond is not None
+        ):
+            from synth.engines.chain import surround
+
+            self.surround = surround.Surround(run)
         self.racing = run.job.engine == "auto"
         self.give_way(factor * explored, run.began + _HEAD_START_SECONDS - time.monotonic())
 
@@ -102,13 +133,20 @@ def grow(run: ChainRun) -> bool | None:
     rounds = _Rounds(run)
     while True:
         started, complete = time.monotonic(), rounds.explore()
-        last, full = complete and not rounds.explorer.can_grow(run.regions), not complete and rounds.at_limit()
-        solved = rounds.solve(complete, last, full)
+        last = complete and not len(rounds.explorer.inside(rounds.explorer.unexpanded(), run.regions))
+        full = not complete and rounds.at_limit()
+        solutions = [
+            rounds.solve(maximum, complete, last) for maximum in run.optima if maximum == run.optima[0] or not run.done
+        ]
+        solved = solutions[-1]
         if full:
             run.stopped_growing(solved.states)
         if last:
-            return True if run.done or run.sharp(solved) or solved.states > _LARGEST_EXACT else None
+            return True if run.done or all(map(run.sharp, solutions)) or solved.states > _LARGEST_EXACT else None
         affordable = run.context.seconds_left() / (1.5 * (time.monotonic() - started))
-        if run.done or full or affordable < 1.3 or (run.stalled() and solved.states > _LEAST_TO_GIVE_UP):
+        if run.done or full or affordable < 1.3:
+            return False
+        if run.stalled() and solved.states > _LEAST_TO_GIVE_UP:
+            run.at_a_standstill()
             return False
         rounds.enlarge(solved.states, complete, min(_GROWTH, affordable))

@@ -5,30 +5,30 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 
-from synth.algebra import expr as ex
-from synth.algebra import intervals
-from synth.algebra.expr import Expr
 from synth.base.errors import Unsupported
+from synth.engines.analysis import probes
 from synth.engines.chain import exact, exact_plan
 from synth.engines.chain.findings import Sample
 from synth.engines.chain.run import ChainRun
 from synth.engines.context import Context
+from synth.model.system import ENTRY
 from synth.proof import facts
+from synth.proof.facts import Starts
 
 _SMALL = 600
-_SAMPLE_STATES = 400
 
 
-def _window(context: Context, radius: int) -> Expr:
-    """A few of the admitted states: those near the low end of each variable's range, or near one known state."""
-    box = intervals.implied(context.admitted, intervals.declared(context.system.variables)) or {}
-    known, parts = context.some_state or {}, []
-    for variable in context.system.variables:
-        low, high = box.get(variable.name, (None, None))
-        centre = known.get(variable.name, next((end for end in (low, high) if end is not None), 0))
-        near = ex.between(centre - radius, variable.term, centre + radius)
-        parts.append(near if variable.sort == "int" else ex.eq(variable.term, centre))
-    return context.admitted & ex.conj(parts)
+def _probes(context: Context) -> Iterator[Sample]:
+    """Ever larger initial states, at which a claim on infinitely many may fail."""
+    task = context.task
+    names = {*context.system.locations[ENTRY].names}.union(
+        *(c.value.names | c.infinite.names for c in task.claims.values())
+    )
+    entry = context.system.locations[ENTRY].names
+    listed = [*entry, *sorted(names - set(entry))]
+    for states in probes.growing(context.system, context.admitted, context.some_state or {}):
+        rows = list(dict.fromkeys(tuple(state[name] for name in listed) for state in states))
+        yield Sample(Starts(listed, rows, len(entry)), (), whole=False)
 
 
 def _samples(context: Context) -> Iterator[Sample]:
@@ -51,15 +51,10 @@ def _samples(context: Context) -> Iterator[Sample]:
         with contextlib.suppress(Unsupported):
             if (found := facts.starts(task, context.goal(side).pressing, *claims)).states:
                 yield Sample(found, (side,), whole=False)
-    size = 0
-    for radius in (0, 1, 2, 4, 16, 64) if task.claims or task.aggregate != "all" else ():
-        with contextlib.suppress(Unsupported):
-            found = facts.starts(task, _window(context, radius), *claims)
-            if len(found.states) > _SAMPLE_STATES:
-                return
-            if len(found.states) > size:
-                size = len(found.states)
-                yield Sample(found, (), whole=False)
+    if task.claims or task.aggregate != "all":
+        yield from _probes(context)
+    elif context.job.mode == "bound":
+        context.note("advice", "for bounds that depend on the initial state, use `synth infer`")
 
 
 def _solve(run: ChainRun) -> bool:
@@ -84,9 +79,10 @@ def _solve(run: ChainRun) -> bool:
 
 def run(context: Context) -> None:
     try:
+        context.work_on(context.task.for_tables)
         for sample in _samples(context):
             search = ChainRun(context, sample)
-            if _solve(search) and sample.whole and context.job.mode == "bound":
+            if (_solve(search) or search.done) and sample.whole and context.job.mode == "bound":
                 context.note("final", "")
             if search.done:
                 return

@@ -6,16 +6,18 @@ import functools
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 from synth.algebra import expr as ex
 from synth.algebra import intervals
 from synth.base import rationals
 from synth.base.machine import peak_megabytes
-from synth.engines.analysis import regions
+from synth.engines.analysis import regions, schedulers
 from synth.engines.chain import findings, tails
 from synth.engines.chain.findings import Sample
-from synth.engines.chain.solution import Solved
+from synth.engines.chain.solution import Solved, uses
 from synth.engines.context import Context
+from synth.lang.problem import Side
 from synth.model.system import ENTRY
 from synth.proof.certificate import Beyond
 from synth.proof.obligations import Reader
@@ -23,6 +25,7 @@ from synth.proof.results import Explanation
 from synth.proof.tables import borders
 
 _STALLS = 2
+_QUICK = 30
 _WIDEST = 2**21
 
 
@@ -31,6 +34,22 @@ def _shortfall(solved: Solved) -> str:
     low, high = (rationals.decimal(rationals.extended(end(lower)), up=False, digits=9) for end in (min, max))
     reached = f"the lower bound {low}" if low == high else f"lower bounds from {low} to {high}"
     return f"a chain of {solved.states:,} states gives {reached}, and {solved.escape:.3g} of the probability escapes it"
+
+
+def _rule(solved: Solved, side: Side, own: str) -> str:
+    if any(far.side == side for far in solved.far):
+        return "a table with a formula around it"
+    return own if side == "lower" else "Park induction" if solved.closed else "tightness"
+
+
+def _formulas(solved: Solved, side: Side) -> str:
+    texts = (
+        " | ".join(far.functions)
+        + ("" if far.power is None else f" * ({' | '.join(far.power.bases)})^({far.power.exponent})")
+        for far in solved.far
+        if far.side == side
+    )
+    return "; ".join(f"beyond the table: {text}" for text in texts)
 
 
 class ChainRun:
@@ -46,6 +65,9 @@ class ChainRun:
         self.began = time.monotonic()
         self.history: list[list[float]] = []
         self.sharpened = False
+        self.optima = [False, True] if self.system.optimum == "all" else [self.system.optimum != "min"]
+        """For each value that has to be solved for, whether it is the greatest."""
+        self.tight: set[Side | None] = set()
 
     @functools.cached_property
     def beyond(self) -> Beyond | None:
@@ -61,6 +83,8 @@ class ChainRun:
     def done(self) -> bool:
         if self.job.mode == "prove":
             return not self.context.open_sides
+        if len(self.tight) == len(self.optima):
+            return True
         lower, upper = self.context.best.get("lower", 0), self.context.best.get("upper", rationals.INFINITY)
         return lower == upper or (
             upper != rationals.INFINITY and upper - lower <= rationals.Q(self.job.precision) * lower
@@ -73,49 +97,73 @@ class ChainRun:
         context.note("progress", f"{solved.states:,} states", "chain")
         if self.sample.covers:
             context.note("obstacle", _shortfall(solved), "chain")
-        self.history.append(
-            [float(min(1e300, *solved.values["lower"])), float(min(1e300, max(solved.values.get("upper", [0]))))]
-        )
+        if solved.scheduled != "lower" or len(self.optima) == 1:
+            self.history.append(
+                [float(min(1e300, *solved.values["lower"])), float(min(1e300, max(solved.values["upper"])))]
+            )
         kind, found = findings.supported(context, self.sample, solved)
         vouches = solved.closed and (self.sample.whole or all(fact.at is not None for fact in found))
+        accepted = not found
         if found and (vouches or self.beyond is not None):
             explanations = [
                 Explanation(
                     f.side,
                     "chain",
-                    rule if f.side == "lower" else "Park induction" if solved.closed else "tightness",
+                    _rule(solved, f.side, rule),
                     tuple(region),
                     states=solved.states,
                     escape=solved.escape,
+                    side_condition=_formulas(solved, f.side),
                 )
                 for f in found
             ]
-            if rejection := context.submit(kind, solved.proof(found, None if vouches else self.beyond), explanations):
+            far = tuple(formula for formula in solved.far if uses(found, formula.side))
+            proof = solved.proof(found, None if vouches or self.beyond is None else replace(self.beyond, far=far))
+            named = schedulers.summary(self.system, proof)
+            explanations = [replace(e, scheduler=named) if e.side == solved.scheduled else e for e in explanations]
+            if rejection := context.submit(kind, proof, explanations, seconds=60):
                 context.note("obstacle", f"the checker rejected a table: {rejection}", "table")
+            accepted = rejection is None
+        if accepted and self.job.mode != "prove" and self.narrow(solved):
+            self.tight.add(solved.scheduled)
 
     def sharpen_tail(self) -> None:
-        """Try once for a better bound beyond the table, when a larger table has not halved the gap."""
-        gaps = [upper - lower for lower, upper in self.history[-2:]]
-        if not self.sharpened and len(gaps) == 2 and not 0 < gaps[1] < gaps[0] / 2 and self.beyond is not None:
+        """Try once for a better bound beyond the table, when a larger table has done little for the gap."""
+        if not self.sharpened and not self.converges() and self.beyond is not None:
             self.beyond, self.sharpened = tails.decaying(self.context, self.beyond), True
+
+    def converges(self) -> bool:
+        """Whether the last enlargement has cut the gap so much that a few more will close it."""
+        gaps = [upper - lower for lower, upper in self.history[-2:]]
+        return len(gaps) < 2 or gaps[1] < gaps[0] / _QUICK
 
     def stalled(self) -> bool:
         """For `bound`: the last few enlargements have changed nothing that matters."""
         recent = self.history[-_STALLS - 1 :]
         settled = all(math.isclose(a, b, rel_tol=self.job.precision / 100) for a, b in zip(recent[0], recent[-1]))
-        return self.job.mode == "bound" and len(recent) > _STALLS and settled and recent[-1][0] > 0
+        return self.job.mode != "prove" and len(recent) > _STALLS and settled and recent[-1][0] > 0
+
+    def narrow(self, solved: Solved) -> bool:
+        """Whether the bounds have the precision that was asked for, in each initial state."""
+        pairs = set(zip(solved.values["lower"], solved.values["upper"]))
+        return all(b == a or b - a <= 0.9 * self.job.precision * a for a, b in pairs)
 
     def sharp(self, solved: Solved) -> bool:
         """Whether a more precise solution of the same chain would be of no use."""
-        if not solved.closed or "upper" not in solved.values:
-            return self.job.mode == "bound" or not self._near_claim(solved)
-        pairs = set(zip(solved.values["lower"], solved.values["upper"]))
-        return self.job.mode == "bound" and all(b == a or b - a <= self.job.precision * a for a, b in pairs)
+        if not solved.closed:
+            return self.job.mode != "prove" or not self._near_claim(solved)
+        return self.job.mode != "prove" and self.narrow(solved)
 
     def _near_claim(self, solved: Solved) -> bool:
         claim = self.context.task.claims.get("lower")
         pairs = set(zip(solved.values["lower"], self.sample.starts.wanted(claim))) if claim else ()
         return all(value >= wanted * (1 - 1e-4) for value, wanted in pairs) and bool(pairs)
+
+    def at_a_standstill(self) -> None:
+        if self.sample.covers:
+            self.context.note(
+                "limit", "the lower bound has stopped moving, and no shape for an upper bound is left to try", "growth"
+            )
 
     def stopped_growing(self, states: int) -> None:
         if self.sample.covers:

@@ -7,22 +7,30 @@ from dataclasses import dataclass
 from typing import Any
 
 from synth.lang.problem import Side
-from synth.proof.certificate import Beyond, Fact, Proof
+from synth.model.system import System
+from synth.proof.certificate import Beyond, ExactTable, Fact, Far, PackedTable
 
 
 @dataclass(frozen=True)
 class Solved:
     """`values` has the bounds at the initial states, in their order.
 
-    `escape` estimates the greatest chance of leaving the table. `closed` says that no run leaves the table.
+    `escape` estimates the greatest chance of leaving the table. `closed` says that no run leaves the table. The side
+    `scheduled` holds for one scheduler only. `far` has the formulas that the bounds rest on.
     """
 
     values: dict[Side, Sequence[Any]]
-    proof: Callable[[tuple[Fact, ...], Beyond | None], Proof]
+    proof: Callable[[tuple[Fact, ...], Beyond | None], ExactTable | PackedTable]
     states: int
     closed: bool
     escape: float
+    scheduled: Side | None = None
+    far: tuple[Far, ...] = ()
 
 
-def uses(facts: tuple[Fact, ...], side: Side) -> bool:
+def uses(facts: tuple[Fact, ...], side: Side | None) -> bool:
     return any(fact.side == side for fact in facts)
+
+
+def scheduled_side(system: System, maximum: bool) -> Side | None:
+    return None if system.optimum is None else "lower" if maximum else "upper"

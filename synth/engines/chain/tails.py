@@ -3,24 +3,33 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from synth.algebra import expr as ex
 from synth.algebra import intervals
+from synth.algebra.expr import Expr
+from synth.algebra.printing import show
 from synth.base import rationals
 from synth.base.errors import Unsupported
+from synth.engines.analysis import schedulers
 from synth.engines.context import Context
+from synth.model import wp
 from synth.model.system import END
 from synth.proof import facts
 from synth.proof.certificate import Beyond, Superinvariant
 from synth.proof.facts import Goal
-from synth.proof.obligations import Reader, Strengthened
+from synth.proof.obligations import Reader
 from synth.proof.rules import park
 from synth.proof.smt import solver
 
 _FAMILIES = ("linear", "quadratic", "exponential")
 _ROUNDS = 3
+_MOST_POWERS = 4
+_FLOOR = rationals.Q(1, 10**60)
+"""Added to a tail that decays, so that its values stay within the range of the floating-point path."""
 _MOST_OUTCOMES = 100
 
 
@@ -44,27 +53,45 @@ def _ceiling(context: Context, safety: tuple[str, ...]) -> str | None:
     return None
 
 
-def _tail(context: Context, names: Sequence[str], goal: Goal | None) -> Superinvariant | None:
-    """With a goal, the least one at its initial states."""
-    from synth.engines.cegis import bases, families, refinement, side_conditions, specifications
+def _tails(
+    context: Context, names: Sequence[str], best: bool, scheduler: tuple[Expr, ...] | None = None
+) -> Iterator[tuple[list[Expr], Superinvariant]]:
+    """Park bounds, each with its functions. The `best` ones are least at the initial states, and have one kind of
+    power each.
+    """
+    from synth.engines.cegis import bases, families, refinement, specifications
     from synth.engines.cegis import loop as cegis
+    from synth.engines.cegis.settings import Setting
+    from synth.engines.cegis.side_conditions import texts
     from synth.engines.cegis.templates import Template, by_conditions
 
-    system, texts = context.system, side_conditions.texts
-    loop, effort = Strengthened(system, context.safety.invariants), cegis.Effort()
-    ranking = side_conditions.Stopping(loop, Reader(context.task, system), effort).ranking if system.must_end else []
+    setting = Setting(context, tuple(context.safety.invariants), cegis.Effort(), scheduler=scheduler)
+    loop, aim = setting.loop, specifications.Aim("bound", Goal("upper", facts.constant(0), context.admitted))
+    ranking = setting.stopping.ranking if context.system.must_end else []
     trees = {index: by_conditions(live, [place.final]) for index, place, live in loop.heads()}
-    for name in names if ranking is not None else ():
-        family = families.shipped(name)
-        found = bases.derive(system, [], growing=False) if family.uses(families.BASE) else {}
-        if family.uses(families.BASE) and not found:
-            continue
-        template, specification = Template(loop, family, trees, found), specifications.superinvariant(goal, best=True)
-        attempts = cegis.attempts(template, specification, refinement.by_values_then_cells, effort)
-        for attempt in itertools.islice(attempts, _ROUNDS):
-            if attempt.functions is not None:
-                return Superinvariant(texts(loop.regions), texts(attempt.functions), texts(ranking or []) or None)
-    return None
+    for family in map(families.shipped, names) if ranking is not None else ():
+        found = bases.derive(loop.system, [], growing=False) if family.uses(families.BASE) else {}
+        for powers in (
+            [{form: found[form]} for form in found][:_MOST_POWERS]
+            if best
+            else [found] * (bool(found) or not family.uses(families.BASE))
+        ):
+            template, specification = (
+                Template(loop, family, trees, powers),
+                specifications.superinvariant(aim if best else None),
+            )
+            attempts = cegis.attempts(template, specification, refinement.by_values_then_cells, setting.effort)
+            solutions = (a.functions for a in itertools.islice(attempts, _ROUNDS) if a.functions is not None)
+            if (functions := next((f for f in solutions if not best or "^" in "".join(texts(f))), None)) is not None:
+                yield (
+                    functions,
+                    Superinvariant(texts(loop.regions), texts(functions), texts(ranking or []) or None, setting.named),
+                )
+
+
+def _schedulers(context: Context) -> list[tuple[Expr, ...] | None]:
+    """An upper bound on a minimum may name its choices."""
+    return [*schedulers.fixed(context.system)] if context.system.optimum == "min" else [None]
 
 
 def find(context: Context) -> Beyond | None:
@@ -74,17 +101,29 @@ def find(context: Context) -> Beyond | None:
         return None
     ceiling = _ceiling(context, safety)
     try:
-        return Beyond(safety, ceiling, _tail(context, _FAMILIES, None) if ceiling is None else None)
+        tails = (tail for scheduler in _schedulers(context) for _, tail in _tails(context, _FAMILIES, False, scheduler))
+        return Beyond(safety, ceiling, next(tails, None) if ceiling is None else None)
     except Unsupported:
         return Beyond(safety)
 
 
 def decaying(context: Context, known: Beyond) -> Beyond:
-    """A tail that falls off with the distance, in place of a ceiling. It suits runs that drift away for ever."""
+    """The least of the ceiling and some tails that fall off with the distance. It suits runs that drift away
+    for ever.
+    """
     if sum(1 for location in context.system.locations for _ in location.outcomes()) > _MOST_OUTCOMES:
         return known  # the search would hold up the chain for longer than it is likely to be worth
+    if known.ceiling is None:
+        return known
+    least, chosen = [ex.num(rationals.from_ratio(known.ceiling))] * len(context.system.locations), None
     with contextlib.suppress(Unsupported):
-        goal = Goal("upper", facts.constant(0), context.admitted)
-        if known.ceiling is not None and (tail := _tail(context, ("exponential",), goal)) is not None:
-            return Beyond(known.safety, tail=tail) if any("^" in text for text in tail.functions) else known
-    return known
+        for scheduler in _schedulers(context):
+            found = list(_tails(context, ("decaying",), True, scheduler))
+            joint = [
+                functools.reduce(ex.minimum, (f[i] + _FLOOR for f, _ in found), least[i]) for i in range(len(least))
+            ]
+            state = {name: ex.num(x) for name, x in (context.some_state or {}).items()}
+            start = ex.substitute(wp.characteristic(context.system.locations[0], joint), state)
+            if found and (chosen is None or ex.lt(start, chosen[0]) is ex.TRUE):
+                chosen = start, replace(found[0][1], functions=tuple(map(show, joint[1:])))
+    return known if chosen is None else Beyond(known.safety, tail=chosen[1])

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import json
-import json.decoder
-import json.scanner
+import re
 from typing import Any
 
 from synth.base import limits
 from synth.base.errors import InputError, Source, Span
 from synth.lang.syntax import Node
 
-_INFIX = {
-    **{sign: ("sum", sign) for sign in "+-"},
-    **{sign: ("product", sign) for sign in "*/"},
-    **{sign: ("compare", sign) for sign in "=<>"},
-    **{sign: ("compare", plain) for sign, plain in (("≠", "!="), ("≤", "<="), ("≥", ">="))},
+_BOTH = ("left", "right")
+_FORMS: dict[str, tuple[str, str, tuple[str, ...]]] = {
+    **{sign: ("sum", sign, _BOTH) for sign in "+-"},
+    **{sign: ("product", sign, _BOTH) for sign in "*/"},
+    **{sign: ("compare", plain, _BOTH) for sign, plain in zip("=<>≠≤≥", ("=", "<", ">", "!=", "<=", ">="))},
+    **{sign: (kind, "", _BOTH) for sign, kind in zip("∧∨⇒", ("and", "or", "implies"))},
+    **{name: ("call", name.replace("%", "mod"), _BOTH) for name in ("%", "pow", "log", "min", "max")},
+    **{name: ("call", name, ("exp",)) for name in ("floor", "ceil", "abs", "sgn", "trc")},
+    "¬": ("not", "", ("exp",)),
+    "ite": ("conditional", "", ("if", "then", "else")),
 }
-_CONNECTIVES = {"∧": "and", "∨": "or", "⇒": "implies"}
-_BINARY = {"%": "mod", "pow": "pow", "log": "log", "min": "min", "max": "max"}
-_UNARY = ("floor", "ceil", "abs", "sgn", "trc")
+"""The kind and the text of each operator's node, and the keys of its parts."""
+_BRACKET = re.compile(r'(?:[^][{}"]+|"(?:[^"\\]|\\.)*+")*+(?:([][{}])|"|$)')
 
 
 class Numeral(str):
@@ -35,7 +38,11 @@ class Entry(dict[str, Any]):
         return InputError(cause, self.span)
 
     def need(self, key: str, kind: type = object) -> Any:
-        if not isinstance(self.get(key), kind) or self.get(key) is None:
+        if (
+            not isinstance(self.get(key), kind)
+            or self.get(key) is None
+            or (kind is str and isinstance(self[key], Numeral))
+        ):
             raise self.error(f'"{key}" is missing here, or has the wrong type')
         return self[key]
 
@@ -52,36 +59,59 @@ class Entry(dict[str, Any]):
             raise self.error(f'"{key}" holds an item of the wrong type')
         return items
 
+    def only(self, keys: str) -> Entry:
+        """Refuse any member but these, which stand apart by spaces, and a comment."""
+        for key in self.keys() - {"comment", *keys.split()}:
+            raise self.error(f'unsupported: the key "{key[:40]}" here')
+        return self
+
+    def by_name(self, key: str, keys: str) -> dict[str, Entry]:
+        """An array of objects with different names."""
+        found: dict[str, Entry] = {}
+        for item in self.many(key):
+            if found.setdefault(item.only(f"name {keys}").name(), item) is not item:
+                raise item.error(f"'{item.name()}' is declared twice")
+        return found
+
+    def flag(self, key: str) -> bool:
+        return key in self and self.need(key, bool)
+
     def expression(self, key: str) -> Node:
         return _tree(self.need(key), self)
 
     def wrapped(self, key: str, default: Any) -> Node:
         """An expression in an optional `{"exp": ...}`."""
-        return self.entry(key).expression("exp") if key in self else _tree(default, self)
+        return self.entry(key).only("exp").expression("exp") if key in self else _tree(default, self)
+
+
+def _openings(source: Source) -> list[int]:
+    """Where each object begins, in the order in which they end."""
+    found, stack = [], []
+    for match in _BRACKET.finditer(source.text):
+        if match[1] in ("{", "["):
+            stack.append(match.end() - 1)
+            if len(stack) > limits.NESTING_DEPTH:
+                raise InputError(f"nested deeper than the limit of {limits.NESTING_DEPTH}", Span(source, stack[-1]))
+        elif match[1] and stack:
+            start = stack.pop()
+            found += [start] if match[1] == "}" else []
+    return found
 
 
 def load(source: Source) -> Entry:
-    depth = 0
+    openings = iter(_openings(source))
 
-    def nested(parse: Any, state: tuple[str, int], *rest: Any) -> Any:
-        nonlocal depth
-        depth += 1
-        if depth > limits.NESTING_DEPTH:
-            raise InputError(f"nested deeper than the limit of {limits.NESTING_DEPTH}", Span(source, state[1] - 1))
-        value, end = parse(state, *rest)
-        depth -= 1
-        if isinstance(value, dict):
-            value = Entry(value)
-            value.span = Span(source, state[1] - 1)
-        return value, end
+    def entry(pairs: list[tuple[str, Any]]) -> Entry:
+        found = Entry(pairs)
+        found.span = Span(source, next(openings))
+        if len(found) < len(pairs):
+            raise found.error("an object has the same key twice")
+        return found
 
-    # Only the scanner written in Python lets a hook see positions.
-    decoder: Any = json.JSONDecoder(parse_float=Numeral, parse_int=Numeral, parse_constant=lambda _: None)
-    decoder.parse_object = lambda *args: nested(json.decoder.JSONObject, *args)  # type: ignore[attr-defined]
-    decoder.parse_array = lambda *args: nested(json.decoder.JSONArray, *args)  # type: ignore[attr-defined]
-    decoder.scan_once = json.scanner.py_make_scanner(decoder)  # type: ignore[attr-defined]
     try:
-        document = decoder.decode(source.text)
+        document = json.loads(
+            source.text, object_pairs_hook=entry, parse_float=Numeral, parse_int=Numeral, parse_constant=lambda _: None
+        )
     except json.JSONDecodeError as error:
         raise InputError(f"syntax error in JSON: {error.msg}", Span(source, error.pos)) from None
     if not isinstance(document, Entry):
@@ -90,37 +120,26 @@ def load(source: Source) -> Entry:
 
 
 def _tree(value: Any, owner: Entry) -> Node:
+    """An operator that only properties may use becomes a node of the kind `operator`, which holds its object."""
     at = (value if isinstance(value, Entry) else owner).span.offset
-
-    def node(kind: str, *parts: Node) -> Node:
-        return Node(kind, parts, at)
-
-    def token(text: str) -> Node:
-        return Node("token", (), at, text)
-
     if isinstance(value, bool):
-        return node("boolean", token(str(value).lower()))
+        return Node("boolean", (), at, str(value).lower())
     if isinstance(value, Numeral):
-        number = node("literal", token(value.lstrip("-")))
-        return node("negate", token("-"), number) if value.startswith("-") else number
+        number = Node("literal", (), at, value.lstrip("-"))
+        return Node("negate", (number,), at) if value.startswith("-") else number
     if isinstance(value, str):
-        return node("identifier", token(value))
+        return Node("identifier", (), at, value)
     if not isinstance(value, Entry):
         raise owner.error("expected an expression")
     op = value.get("op")
-    if op == "ite":
-        return node("conditional", *[value.expression(key) for key in ("if", "then", "else")])
-    if op == "¬":
-        return node("not", value.expression("exp"))
+    if not isinstance(op, str):
+        raise value.error(f"unsupported in an expression: {value.get('constant') or next(iter(value), '{}')}")
     if op == "call":
-        return node(
-            "call", token(value.name("function") + "()"), *[_tree(a, value) for a in value.many("args", object)]
-        )
-    if op in _UNARY:
-        return node("call", token(op), value.expression("exp"))
-    if not isinstance(op, str) or op not in (*_INFIX, *_CONNECTIVES, *_BINARY):
-        raise value.error(f"unsupported in an expression: {op or value.get('constant') or next(iter(value), '{}')}")
-    left, right = value.expression("left"), value.expression("right")
-    if op in _INFIX:
-        return node(_INFIX[op][0], left, token(_INFIX[op][1]), right)
-    return node(_CONNECTIVES[op], left, right) if op in _CONNECTIVES else node("call", token(_BINARY[op]), left, right)
+        args = tuple(_tree(arg, value) for arg in value.only("op function args").many("args", object))
+        return Node("function", args, at, value.name("function"))
+    if op not in _FORMS:
+        return Node("operator", (value,), at, op)
+    kind, text, keys = _FORMS[op]
+    if len(value) != len(keys) + 1:
+        value.only(" ".join(("op", *keys)))
+    return Node(kind, tuple([value.expression(key) for key in keys]), at, text)

@@ -2,79 +2,139 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 
-from synth.algebra import expr as ex
-from synth.base.errors import InputError
-from synth.lang import network
+from synth.algebra.expr import Expr
+from synth.base.errors import InputError, Span
+from synth.lang import operators
+from synth.lang.jani.automata import Model
 from synth.lang.jani.document import Entry
-from synth.lang.problem import Aggregate, Bound, Side
+from synth.lang.operators import Operators
+from synth.lang.paths import NOTHING, Amount, Reward, Until, Window
+from synth.lang.problem import Problem, Reading
 from synth.lang.syntax import Node
 from synth.lang.terms import Terms
 
-_FILTERS: dict[str, Aggregate] = {"values": "all", "∀": "all", "min": "min", "max": "max"}
-_RELATIONS = {"<": "<", "≤": "<=", ">": ">", "≥": ">="}
+_FILTERS = {"values": "range", "∀": "forall", "∃": "exists"}
+_QUERIES = ("Pmin", "Pmax", "Emin", "Emax")
+_PATHS = ("U", "W", "R", "F", "G")
 _MIRRORED = str.maketrans("<>", "><")
 
 
-@dataclass(frozen=True)
-class Question:
-    """`reward` is collected when a state is left (`exit`), on transitions (`steps`), or both."""
+def reward(model: Model, node: Node, when: Sequence[str], span: Span) -> Reward:
+    """`steps` reads the state after a transition, and `exit` and `time` the state before it."""
+    if not set(when) <= {"steps", "exit", "time"} or ("time" in when and model.network.mode != "rates"):
+        raise InputError(
+            "unsupported: a reward that accumulates anything but steps, exits, and the time of a ctmc", span
+        )
 
-    query: network.Query
-    text: str
-    aggregate: Aggregate = "all"
-    claims: tuple[tuple[Side, Bound], ...] = ()
-    reward: Node | None = None
-    accumulate: tuple[str, ...] = ()
+    def amount(kind: str) -> Amount:
+        terms = model.terms(None, in_step=kind == "steps")
+        return (terms.number(node), terms.faults) if kind in when else NOTHING
 
-
-def _is_query(value: object) -> bool:
-    return isinstance(value, Entry) and value.get("op") in ("Pmin", "Pmax", "Emin", "Emax")
+    return Reward(span, amount("exit"), {}, amount("time"), amount("steps"))
 
 
-def _only(entry: Entry, *keys: str) -> None:
-    if extra := [key for key, value in entry.items() if key not in ("op", "comment", *keys) and value != []]:
-        raise entry.error(f'unsupported in a property: "{extra[0]}"')
+class _Property:
+    def __init__(self, problem: Problem, model: Model, initial: Expr, text: str) -> None:
+        self.model, self.text, self.operators = model, text, Operators(problem, model.network, initial)
+        self.plain = model.terms(None).lookup
+
+    def lookup(self, node: Node, terms: Terms) -> Expr:
+        if node.kind == "threshold":
+            return self.operators.threshold(terms, terms.value(node.parts[0]), node.text, node.parts[1], self.text)
+        if node.kind != "operator":
+            return self.plain(node, terms)
+        entry, op = node.parts[0], node.text
+        if op in ("initial", "deadlock"):
+            entry.only("op")
+            value, faults = self.operators.built_in[op]()
+            terms.faults += faults
+            return value
+        if op == "filter":
+            kind = entry.only("op fun values states").name("fun")
+            return self.operators.filter(
+                terms,
+                _FILTERS.get(kind, kind),
+                _with_threshold(entry.expression("values")),
+                entry.expression("states"),
+                node,
+            )
+        if op not in _QUERIES:
+            what = "LTL" if op in _PATHS else f"the operator {op}" + " (steady state)" * op.startswith("S")
+            raise entry.error(f"unsupported in a property: {what}")
+        if op.startswith("E"):
+            return self.expected(terms, entry)
+        return self.operators.probability([self.path(terms, entry.only("op exp").expression("exp"))], op[1:])  # type: ignore[arg-type]
+
+    def window(self, terms: Terms, bounds: Entry, counted: Reward | None) -> Window:
+        bounds.only("lower lower-exclusive upper upper-exclusive")
+        ends = [
+            (bounds.expression(key), bounds.flag(f"{key}-exclusive")) if key in bounds else None
+            for key in ("lower", "upper")
+        ]
+        return operators.window(terms, counted, ends, Node("bounds", (), bounds.span.offset))
+
+    def path(self, terms: Terms, node: Node) -> Until:
+        def state(part: Node) -> Expr:
+            return self.operators.condition(terms, part)
+
+        if node.kind == "not" and any(inner.kind == "operator" and inner.text in _PATHS for inner in node.walk()):
+            inner = self.path(terms, node.parts[0])
+            return replace(inner, negated=not inner.negated)
+        if node.kind != "operator" or node.text not in _PATHS:
+            return operators.until(terms, "U", Node("boolean", text="false"), node, (), state)
+        entry, unary = node.parts[0], node.text in "FG"
+        if "time-bounds" in entry:
+            raise entry.error("unsupported in a property: a time bound")
+        entry.only("op step-bounds reward-bounds " + ("exp" if unary else "left right"))
+        windows = [self.window(terms, entry.entry("step-bounds"), None)] if "step-bounds" in entry else []
+        for bound in entry.many("reward-bounds"):
+            counted = reward(
+                self.model,
+                bound.only("exp accumulate bounds").expression("exp"),
+                bound.many("accumulate", str),
+                bound.span,
+            )
+            windows.append(self.window(terms, bound.entry("bounds"), counted))
+        left, right = None if unary else entry.expression("left"), entry.expression("exp" if unary else "right")
+        return operators.until(terms, node.text, left, right, windows, state)
+
+    def expected(self, terms: Terms, entry: Entry) -> Expr:
+        if "time-instant" in entry:
+            raise entry.error("unsupported in a property: a time bound")
+        when, optimum = entry.only("op exp accumulate reach step-instant").many("accumulate", str), entry["op"][1:]
+        if "reach" in entry and "step-instant" in entry or not (when or "step-instant" in entry):
+            raise entry.error('unsupported in a property: "reach" beside "step-instant", or without "accumulate"')
+        paid, goal, steps = reward(self.model, entry.expression("exp"), when or ["exit"], entry.span), None, None
+        if "reach" in entry:
+            goal = operators.until(
+                terms, "F", None, entry.expression("reach"), (), lambda part: self.operators.condition(terms, part)
+            )
+        elif "step-instant" in entry:
+            last = entry.expression("step-instant")
+            steps = operators.window(terms, None, [None, (last, False)], last)
+        return self.operators.reward(paid, optimum, goal, steps, instant=not when)
 
 
-def _path(path: Entry, terms: Terms) -> network.Query:
-    if path.get("op") not in ("U", "F"):
-        raise path.error(f"unsupported in a property: the operator {path.get('op')}")
-    _only(path, "left", "right", "exp", "step-bounds")
-    steps = None
-    if "step-bounds" in path:
-        bounds = path.entry("step-bounds")
-        _only(bounds, "upper", "upper-exclusive")
-        steps = network.step_count(terms, bounds.expression("upper"), bounds.get("upper-exclusive") is True)
-    goal = terms.condition(path.expression("right" if path["op"] == "U" else "exp"))
-    through = terms.condition(path.expression("left")) if path["op"] == "U" else ex.TRUE
-    return network.Query(goal, through, steps, faults=tuple(terms.take_faults()))
+def _with_threshold(node: Node) -> Node:
+    """A comparison of one operator with a plain expression is a claim about that operator."""
+    if node.kind != "compare" or node.text in ("=", "!="):
+        return node
+    for (query, limit), relation in ((node.parts, node.text), (node.parts[::-1], node.text.translate(_MIRRORED))):
+        if (
+            query.kind == "operator"
+            and query.text in _QUERIES
+            and all(part.kind != "operator" for part in limit.walk())
+        ):
+            return Node("threshold", (query, limit), node.offset, relation)
+    return node
 
 
-def read(document: Entry, asked: str | None, terms: Terms) -> Question:
-    listed = {entry.name(): entry for entry in document.many("properties")}
-    name = next(iter(listed)) if asked is None and len(listed) == 1 else asked
-    if name not in listed:
-        cause = "--property is missing" if name is None else f"there is no property named '{name}'"
-        raise InputError(f"{cause}: give --property a formula, or one of {', '.join(listed) or 'none in this file'}")
-    top, text = listed[name].entry("expression"), f"the property {name} of {terms.source.name}"
-    if top.get("op") != "filter" or top.name("fun") not in _FILTERS or top.get("states") != {"op": "initial"}:
-        raise top.error("unsupported in a property: anything but a filter (values, min, max, ∀) on the initial states")
-    body = top.entry("values")
-    claims: tuple[tuple[Side, Bound], ...] = ()
-    if body.name("op") in _RELATIONS and _is_query(body.get("left")) != _is_query(body.get("right")):
-        relation, left = _RELATIONS[body["op"]], _is_query(body.get("left"))
-        limit = body.expression("right" if left else "left")
-        claims = network.threshold(terms, relation if left else relation.translate(_MIRRORED), limit)
-        body = body.entry("left" if left else "right")
-    if not _is_query(body):
-        raise body.error(f"unsupported in a property: the operator {body['op']}")
-    if body["op"].startswith("P"):
-        return Question(_path(body.entry("exp"), terms), text, _FILTERS[top["fun"]], claims)
-    _only(body, "exp", "reach", "accumulate")
-    accumulate = tuple(body.many("accumulate", str))
-    if "reach" not in body or not accumulate or not {"steps", "exit"}.issuperset(accumulate):
-        raise body.error('unsupported in a property: a reward that lacks "reach", or does not accumulate steps or exit')
-    query = network.Query(terms.condition(body.expression("reach")), rewarded=True, faults=tuple(terms.take_faults()))
-    return Question(query, text, _FILTERS[top["fun"]], claims, body.expression("exp"), accumulate)
+def read(problem: Problem, model: Model, initial: Expr, entry: Entry) -> Reading:
+    text = f"the property {entry.name()} of {problem.name}"
+    asked = _Property(problem, model, initial, text)
+    return asked.operators.reading(
+        Terms(model.source, asked.lookup), _with_threshold(entry.expression("expression")), text, model.faults
+    )

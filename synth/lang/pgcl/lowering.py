@@ -1,6 +1,7 @@
 """pGCL statements to a transition system, by running each loop body on symbolic states.
 
 Variables whose values cannot matter are dropped as the run goes, so that paths which differ only in them merge.
+A `[]` starts a step of its own, so that it sees every toss before it.
 """
 
 from __future__ import annotations
@@ -13,8 +14,20 @@ from synth.algebra.expr import Expr
 from synth.algebra.variables import Draw, Variable
 from synth.base import limits
 from synth.base.errors import TooLarge
-from synth.lang.pgcl.statements import Assign, Block, Branch, Check, Choice, Diverge, Loop, Statement, Tick
-from synth.model.system import DIVERGE, END, Fault, Location, Outcome, System, single_choice
+from synth.lang.pgcl.statements import (
+    Assign,
+    Block,
+    Branch,
+    Check,
+    Choice,
+    Diverge,
+    Loop,
+    Nondeterministic,
+    Statement,
+    Stop,
+    Tick,
+)
+from synth.model.system import DIVERGE, END, Fault, Location, Outcome, System, always
 
 Names = frozenset[str]
 
@@ -25,7 +38,7 @@ class _Relevance:
     def __init__(self, observed: dict[Loop, Names]) -> None:
         self.observed = observed
         self.after: dict[Statement, Names] = {}
-        self.at_head: dict[Loop, Names] = {}
+        self.at_head: dict[Loop | Nondeterministic, Names] = {}
 
     def block(self, block: Block, needed: Names) -> Names:
         for statement in reversed(block):
@@ -42,7 +55,12 @@ class _Relevance:
             case Assign(name, value, draw) if name in needed:
                 if draw is None:
                     return needed - {name} | value.names
-                return needed - {name} | value.names - draw.term.names | draw.low.names | draw.high.names
+                return (needed - {name} | value.names - draw.term.names).union(*(e.names for e in draw.parameters))
+            case Stop(worth):
+                return worth.names
+            case Nondeterministic(options):
+                self.at_head[statement] = frozenset().union(*[self.block(arm, needed) for arm in options])
+                return self.at_head[statement]
             case Diverge():
                 return frozenset()
             case Branch(guard, then, otherwise):
@@ -112,7 +130,9 @@ def _merge(paths: list[_Path], needed: Names) -> list[_Path]:
 class _Step:
     """Collects the outcomes and faults of the step from one location."""
 
-    def __init__(self, relevance: _Relevance, places: dict[Loop, int], variables: dict[str, Variable]) -> None:
+    def __init__(
+        self, relevance: _Relevance, places: dict[Loop | Nondeterministic, int], variables: dict[str, Variable]
+    ) -> None:
         self.relevance, self.places, self.variables = relevance, places, variables
         self.outcomes: list[Outcome] = []
         self.faults: list[Fault] = []
@@ -151,6 +171,12 @@ class _Step:
             case Diverge():
                 self.leave(paths, DIVERGE, frozenset())
                 return []
+            case Stop(worth):
+                self.leave(paths, END, worth.names, worth)
+                return []
+            case Nondeterministic():
+                self.leave(paths, self.places[statement], self.relevance.at_head[statement])
+                return []
             case Loop():
                 return self.arrive(statement, paths)
             case Branch():
@@ -181,7 +207,7 @@ class _Step:
 def _assign(statement: Assign, path: _Path) -> _Path:
     draws = path.draws
     if (draw := statement.draw) is not None:
-        draws += (Draw(draw.term, path.read(draw.low), path.read(draw.high)),)
+        draws += (draw.given(path.values),)
     return replace(path, values={**path.values, statement.name: path.read(statement.value)}, draws=draws)
 
 
@@ -189,44 +215,69 @@ _Rest = tuple[Block, int, "Loop | None", "_Rest | None"]
 """What follows a statement: a block from some index, the loop whose body it is, and what follows that."""
 
 
-def _loops(block: Block, owner: Loop | None, outer: _Rest | None, found: dict[Loop, _Rest]) -> None:
+def _starts(block: Block, owner: Loop | None, outer: _Rest | None, found: dict[Loop | Nondeterministic, _Rest]) -> None:
+    """The statements at which a step can start, each with what follows it."""
     for index, statement in enumerate(block):
         rest = (block, index + 1, owner, outer)
+        inner: list[Block] = []
         match statement:
             case Loop():
-                found[statement] = rest
-                _loops(statement.body, statement, rest, found)
+                found[statement], inner = rest, [statement.body]
+            case Nondeterministic(options):
+                found[statement], inner = rest, options
             case Branch(_, then, otherwise):
-                _loops(then, None, rest, found)
-                _loops(otherwise, None, rest, found)
+                inner = [then, otherwise]
             case Choice(arms):
-                for _, arm in arms:
-                    _loops(arm, None, rest, found)
+                inner = [arm for _, arm in arms]
+        for nested in inner:
+            _starts(nested, statement if isinstance(statement, Loop) else None, rest, found)
 
 
 def lower(
     program: Block, post: Expr, variables: dict[str, Variable], written: set[str], observed: list[Names]
 ) -> System:
     """`observed` variables are kept at their loop's head, because a user's region or invariant reads them."""
-    following: dict[Loop, _Rest] = {}
-    _loops(program, None, None, following)
-    relevance = _Relevance(dict(zip(following, observed)))
+    following: dict[Loop | Nondeterministic, _Rest] = {}
+    _starts(program, None, None, following)
+    loops = [start for start in following if isinstance(start, Loop)]
+    leading = {loop.body[0] for loop in loops if loop.body}  # a choice that opens a body is made at the loop's head
+    points = [start for start in following if isinstance(start, Nondeterministic) and start not in leading]
+    own = [loop for loop in loops if not loop.hidden]
+    starts: list[Loop | Nondeterministic] = [*own, *points, *(loop for loop in loops if loop.hidden)]
+    relevance, places = _Relevance(dict(zip(own, observed))), {start: index for index, start in enumerate(starts, 1)}
     at_entry = relevance.block(program, post.names)
-    places = {loop: index for index, loop in enumerate(following, 1)}
 
-    def location(name: str, needed: Names, guard: Expr, rest: _Rest | None) -> Location:
-        step = _Step(relevance, places, variables)
-        paths = [_Path(ex.TRUE, ex.ONE, {}, decided=frozenset(ex.conjuncts(guard)))]
+    def run(guard: Expr, rest: _Rest | None) -> _Step:
+        step, paths = (
+            _Step(relevance, places, variables),
+            [_Path(ex.TRUE, ex.ONE, {}, decided=frozenset(ex.conjuncts(guard)))],
+        )
         while rest is not None:
             block, start, owner, rest = rest
             paths = step.run(block[start:], paths)
             paths = paths if owner is None else step.arrive(owner, paths)
         step.leave(paths, END, post.names, post)
+        return step
+
+    def location(name: str, needed: Names, guard: Expr, rest: _Rest, choice: object = None) -> Location:
         kept = tuple(variable for variable in variables.values() if variable.name in needed)
-        return Location(name, kept, guard, single_choice(step.outcomes), tuple(step.faults))
+        if not isinstance(choice, Nondeterministic):
+            step = run(guard, rest)
+            return Location(name, kept, guard, (always(step.outcomes),), tuple(step.faults))
+        steps = [run(guard, (arm, 0, None, following[choice])) for arm in choice.arms]
+        labels = ["left", "right"] if len(steps) == 2 else [f"branch {number}" for number in range(1, len(steps) + 1)]
+        actions = tuple(always(step.outcomes, step.faults, label) for step, label in zip(steps, labels))
+        return Location(name, kept, guard, actions, mode="scheduler")
 
     locations = [location("the entry", at_entry, ex.TRUE, (program, 0, None, None))]
-    for loop, rest in following.items():
-        name = f"the loop at line {loop.line}"
-        locations.append(location(name, relevance.at_head[loop], loop.guard, (loop.body, 0, loop, rest)))
+    for start in starts:
+        needed, rest = relevance.at_head[start], following[start]
+        if isinstance(start, Loop):
+            name = f"the {'sample' if start.hidden else 'loop'} at line {start.line}"
+            found = location(
+                name, needed, start.guard, (start.body, 0, start, rest), start.body[0] if start.body else None
+            )
+        else:
+            found = location(f"the choice at line {start.line}", needed, ex.TRUE, rest, start)
+        locations.append(replace(found, hidden=start not in own))
     return System(tuple(variables.values()), tuple(locations), frozenset(written))

@@ -1,36 +1,75 @@
-"""The pGCL reader."""
+"""The pGCL reader. Observations and negative gains make the value a formula of several expectations."""
 
 from __future__ import annotations
 
+import functools
+from dataclasses import replace
+
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
-from synth.base.errors import InputError, Source, Span, TooLarge
-from synth.lang import syntax
-from synth.lang.pgcl import lowering, statements
-from synth.lang.problem import Problem, Reading
+from synth.base.errors import InputError, Source, Span
+from synth.lang.pgcl import lowering, parser, samples, translation
+from synth.lang.pgcl.statements import Check
+from synth.lang.pgcl.translation import Helpers, Translator, View
+from synth.lang.problem import Formula, Part, Problem, Reading, part_name
 from synth.lang.scope import Scope
+from synth.lang.syntax import Node
+from synth.model.system import Fault, System
 
 
-def read(problem: Problem, given: dict[str, Expr]) -> Reading:
-    if problem.property is not None or problem.properties is not None:
-        raise InputError("--property is for PRISM and JANI models; a pGCL program takes --post")
-    source, scope = problem.source(), Scope(given, lenient=True)
-    tree = syntax.parse("pgcl", "program", source)
-    if not tree.parts:
-        raise InputError("the file holds no program", Span(source, 0))
-    ranges = statements.declare(tree, source, scope)
-    translator = statements.Translator(source, scope, problem.ticks)
-    program = translator.block(tree.parts)
+def _system(problem: Problem, items: list[Node], helpers: Helpers, view: View) -> System:
+    scope, translator = helpers.scope, Translator(problem, helpers, view)
+    program = translator.program(items)
     if problem.post is None and not problem.ticks:
         raise InputError("--post is missing: give the postexpectation, such as --post 1 for termination")
-    option = Source("--post", "0" if problem.post is None else problem.post)
-    terms, node = scope.terms(option), syntax.parse("pgcl", "formula", option)
-    post = terms.number(node)
-    terms.fault(ex.lt(post, 0), f'the postexpectation can be negative; try --post "max({option.text}, 0)"', node)
-    program += [statements.Check(fault) for fault in terms.faults]
+    option = Source("--post", problem.post or "0" * (problem.post is None))
+    terms, node = translation.terms_of(problem, scope, option), parser.formula(option)
+    post = problem.gain(terms.number(node), view.sign)
+    if problem.split is None:
+        terms.fault(ex.lt(post, 0), "the postexpectation can be negative", node, of_sign=True)
+    if view.measure == "gain":
+        program += [Check(fault) for fault in terms.faults]
     observed = [frozenset(names).intersection(scope.variables) for names in problem.observed]
-    try:
-        system = lowering.lower(program, post, scope.variables, translator.written, observed)
-    except TooLarge as error:
-        raise InputError(f"{problem.name}: {error}") from None
-    return Reading(system, scope, ranges, f"{'ticks + ' * problem.ticks}wp[{problem.name}]({option.text})")
+    written = translator.written | {variable.name for variable in helpers.made.values()}
+    system = lowering.lower(program, post if view.measure == "gain" else ex.ZERO, scope.variables, written, observed)
+    chooses = any(location.mode == "scheduler" for location in system.locations)
+    return replace(system, optimum=problem.nondeterminism if chooses else None)
+
+
+def read(problem: Problem, scope: Scope) -> Reading:
+    if problem.property is not None or problem.properties is not None:
+        raise InputError("--property is for PRISM and JANI models; a pGCL program takes --post")
+    source, helpers = problem.source(), Helpers(scope)
+    if not (items := parser.program(source)):
+        raise InputError("the file holds no program", Span(source, 0))
+    ranges, nodes = translation.declare(items, problem, scope), list(Node("program", tuple(items)).walk())
+    observation, choice = (next((n for n in nodes if n.kind == kind), None) for kind in ("observe", "nondeterministic"))
+    if choice and (observation or problem.split):
+        cause = (
+            "unsupported: `[]` beside `observe` or a negative gain. The optimum of the whole is not that of its parts"
+        )
+        raise InputError(cause, Span(source, choice.offset))
+    if observation and problem.ticks:
+        helpers.get("ticks", sort="real", low=None)  # so that every part has the same variables
+    counts = any(node.kind == "call" and node.text in samples.COUNTING for node in nodes)
+    system, parts = functools.partial(_system, problem, items, helpers), {}  # type: ignore[var-annotated]
+
+    def part(view: View) -> Expr:
+        unrolled = functools.partial(system, replace(view, unrolled=True)) if counts else None
+        parts[name := part_name(len(parts))] = Part(system(view), None, view.measure == "failure", unrolled)
+        return ex.var(name, "real")
+
+    value, faults = ex.linear([(sign, part(View("gain", sign))) for sign in problem.signs]), []
+    if observation:
+        value -= ex.linear([(sign, part(View("failed ticks", sign))) for sign in problem.signs if problem.ticks])
+        passing = 1 - part(View("failure"))
+        value, faults = (
+            value / passing,
+            [Fault(ex.le(passing, 0), "every run fails an observation", Span(source, observation.offset))],
+        )
+    measure = f"{'ticks + ' * problem.ticks}wp[{problem.name}]({problem.post or 0})"
+    if choice:
+        measure = {"min": "the least ", "max": "the greatest ", "all": ""}[problem.nondeterminism] + measure
+    return Reading(
+        Formula(value, parts, tuple(faults)), scope, ranges, measure + " given the observations" * bool(observation)
+    )

@@ -3,147 +3,171 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.base.errors import InputError, Source, Span
-from synth.lang import network, syntax
-from synth.lang.problem import Aggregate, Bound, Problem, Side
+from synth.lang import operators
+from synth.lang.network import Network
+from synth.lang.operators import Operators
+from synth.lang.paths import Reward, Until, Window
+from synth.lang.prism.property_parser import Entry, PropertyParser
+from synth.lang.problem import Problem, Reading
 from synth.lang.scope import Scope
 from synth.lang.syntax import Node
 from synth.lang.terms import Terms
+from synth.model.system import Fault
 
-_TOKEN = re.compile(r'//[^\n]*|/\*(?s:.*?)\*/|["“”][^"“”\n]*["“”]|\n|\S')
-_NAMED = re.compile(r'["“”]([^"“”\n]*)["“”]\s*:\s*')
-_DECLARATION = re.compile(r"(const|formula|label)\b")
-_UNSUPPORTED = re.compile(
-    r'"[^"\n]*"|\[\s*([GXCIS])(?=\s*[\w"(!\]]|<=?[\w\s]*\]|=[\w\s]*\])(?!\w)|^\s*([SEA])\b|\s([WR])\s+[\w"(!]'
-)
-_SORTS = {"int": "int", "double": "real", "bool": "bool"}
-_FORMS = 'P=? [F g], P=? [a U b], their step-bounded forms, R{"name"}=? [F g] and T=? [F g]'
-
-
-@dataclass(frozen=True)
-class Property:
-    """`operator` is P, R or T. `states` are those at which it is asked."""
-
-    operator: str
-    rewards: str | None
-    query: network.Query
-    states: Expr
-    aggregate: Aggregate
-    claims: tuple[tuple[Side, Bound], ...]
-    text: str
-    span: Span
+Rewards = Callable[[str | int, Span], Reward]
+_LTL = "unsupported: LTL. A path has one of X, F, G, U, W and R, and may be negated"
 
 
 def declare(items: Sequence[Node], source: Source, scope: Scope) -> None:
     """Enter constants, formulas and labels, which models and properties files write alike."""
     for node in items:
+        span = Span(source, node.offset)
         if node.kind == "constant":
-            sort, name, value = node.parts
-            kind = _SORTS[sort.parts[0].text] if sort else "int"
-            scope.add_constant(name.text, kind, source, value, Span(source, name.offset))
-        elif node.kind in ("named", "label"):
-            scope.add_formula(node.parts[0].text, source, node.parts[1], Span(source, node.offset))
+            scope.add_constant(node.text, node.parts[0], scope.terms(source), node.parts[1], span)
+        elif node.kind == "formula":
+            if node.text in ('"init"', '"deadlock"'):
+                raise InputError(f"the label {node.text} is built in", span)
+            scope.add_formula(node.text, Terms(source, _declared_lookup(scope)), node.parts[0], span)
 
 
-def _entries(text: str) -> Iterator[tuple[int, int]]:
-    """Where each entry of a properties file begins and ends. None is parsed, so an unsupported one does no harm."""
-    begin, last, depth = None, 0, 0
-    for match in _TOKEN.finditer(text):
-        token = match[0]
-        if token.startswith(("//", "/*")) or (begin is None and token in "\n;"):
-            continue
-        begin = match.start() if begin is None else begin
-        closed = token == "\n" and depth <= 0 and text[last - 1] in "])" and not _DECLARATION.match(text, begin)
-        depth += (token in "([{") - (token in ")]}")
-        last = last if token == "\n" else match.end()
-        if token == ";" or closed:
-            yield begin, last
-            begin, depth = None, 0
-    if begin is not None:
-        yield begin, last
+def _declared_lookup(scope: Scope) -> Callable[[Node, Terms], Expr]:
+    def lookup(node: Node, terms: Terms) -> Expr:
+        if node.kind in ("query", "filter"):
+            raise terms.error("unsupported: an operator inside a label, a formula or a constant", node)
+        return scope.lookup(node, terms)
+
+    return lookup
 
 
-def _locate(problem: Problem, scope: Scope) -> tuple[Source, int, int]:
-    """The text of the property that was asked for: by name, by number, inline, or the only one."""
-    listed: dict[str, tuple[Source, int, int]] = {}
-    if problem.properties is not None:
-        source = Source(problem.properties_name or "properties", problem.properties)
-        for begin, end in _entries(source.text):
-            if _DECLARATION.match(source.text, begin):
-                declare(syntax.parse("prism", "declarations", source, begin, end).parts, source, scope)
-            elif named := _NAMED.match(source.text, begin):
-                listed[named[1]] = source, named.end(), end
-            else:
-                listed[str(len(listed) + 1)] = source, begin, end
-    asked = problem.property
-    if asked is None and len(listed) == 1:
-        return next(iter(listed.values()))
-    if asked is not None and asked.strip('" ') in listed:
-        return listed[asked.strip('" ')]
-    if asked is None or "[" not in asked:
-        choices = f"one of {', '.join(listed)}" if listed else "a name from the file given with --properties"
-        cause = "--property is missing" if asked is None else f"there is no property named '{asked}'"
-        raise InputError(f'{cause}: give --property a formula such as "P=? [F done]", or {choices}')
-    return Source("--property", asked), 0, len(asked)
+def is_formula(asked: str) -> bool:
+    return bool(re.search(r"[\[(<>=&|]", asked))
 
 
-def _parse(source: Source, begin: int, end: int) -> Node:
-    try:
-        return syntax.parse("prism", "property", source, begin, end).parts[0]
-    except InputError as error:
-        for match in _UNSUPPORTED.finditer(source.text[begin:end]):
-            if match.lastindex:
-                cause = f"unsupported: the operator {match[match.lastindex]}; synth reads {_FORMS}"
-                raise InputError(cause, Span(source, begin + match.start(match.lastindex))) from None
-        error.cause += f" (synth reads {_FORMS})"
-        raise
+def listed(problem: Problem, warnings: list[str]) -> tuple[Source, list[Node], dict[str, Entry]]:
+    source = Source(problem.properties_name or "properties", problem.properties or "")
+    return source, *PropertyParser(source, warnings).file()
 
 
-def _query(terms: Terms, path: Node, operator: str) -> network.Query:
-    *left, horizon, right = path.parts
-    if operator != "P" and (left or horizon):
-        raise terms.error(f"unsupported: {operator} with anything but an unbounded F", path)
-    steps = None
-    if horizon is not None:
-        relation, count = horizon.parts[0].parts[0].text, horizon.parts[1]
-        if relation not in ("<", "<="):
-            raise terms.error("unsupported: a lower bound on the number of steps", horizon)
-        wrapped = {"number": "literal", "name": "identifier"}.get(count.kind)
-        steps = network.step_count(terms, Node(wrapped, (count,), count.offset) if wrapped else count, relation == "<")
-    goal = terms.condition(right)
-    with terms.given(~goal):
-        through = terms.condition(left[0]) if left else ex.TRUE
-    return network.Query(goal, through, steps, faults=tuple(terms.take_faults()))
+class _Properties:
+    def __init__(self, problem: Problem, network: Network, initial: Expr, rewards: Rewards) -> None:
+        self.problem, self.scope, self.rewards, self.timed = problem, network.scope, rewards, network.mode == "rates"
+        self.file, declarations, self.entries = listed(problem, self.scope.warnings)
+        declare(declarations, self.file, self.scope)
+        self.operators = Operators(problem, network, initial)
+        self.entered: list[str] = []
+
+    def asked(self) -> tuple[Source, Entry]:
+        """By name, by position, inline, or the only one."""
+        asked = self.problem.property
+        if asked is None and len(self.entries) == 1:
+            return self.file, next(iter(self.entries.values()))
+        if asked is not None and asked.strip('" ') in self.entries:
+            return self.file, self.entries[asked.strip('" ')]
+        if asked is None or not is_formula(asked):
+            choices = (
+                f"one of {', '.join(self.entries)}" if self.entries else "a name from the file given with --properties"
+            )
+            cause = "--property is missing" if asked is None else f"there is no property named '{asked}'"
+            raise InputError(f'{cause}: give --property a formula such as "P=? [F done]", or {choices}')
+        source = Source("--property", asked)
+        return source, PropertyParser(source, self.scope.warnings).only_entry()
+
+    def lookup(self, node: Node, terms: Terms) -> Expr:
+        name = node.text.strip('"')
+        match node.kind:
+            case "query":
+                return self.query(terms, node)
+            case "filter":
+                return self.operators.filter(terms, node.text, *node.parts, node)  # type: ignore[call-arg]
+            case "path":
+                raise terms.error(_LTL, node)
+            case "identifier" if name != node.text and name in self.entries and not self.scope.declares(node.text):
+                if name in self.entered:
+                    raise terms.error(f"the property '{name}' is defined in terms of itself", node)
+                self.entered.append(name)
+                inner = Terms(self.file, self.lookup)
+                value = inner.value(self.entries[name].node)
+                self.entered.pop()
+                terms.faults += inner.faults
+                return value
+        return self.scope.lookup(node, terms)
+
+    def reward(self, terms: Terms, name: Node | None, node: Node) -> Reward:
+        if name is None or (name.kind == "identifier" and name.text.startswith('"')):
+            return self.rewards(1 if name is None else name.text, terms.span(node))
+        if (position := terms.rational(name)) % 1:
+            raise terms.error("a reward structure goes by its quoted name or its position", name)
+        return self.rewards(int(position), terms.span(node))
+
+    def window(self, terms: Terms, node: Node) -> Window:
+        name, *ends = node.parts
+        if name is None and self.timed:
+            raise terms.error("unsupported: a time bound", node)
+        reward = None if name is None else self.reward(terms, name, node)
+        return operators.window(terms, reward, [end and (end, node.text in ("<", ">")) for end in ends], node)
+
+    def path(self, terms: Terms, node: Node) -> Until:
+        def state(part: Node) -> Expr:
+            return self.operators.condition(terms, part)
+
+        if node.kind == "not" and any(inner.kind == "path" for inner in node.walk()):
+            inner = self.path(terms, node.parts[0])
+            return replace(inner, negated=not inner.negated)
+        if node.kind != "path":  # a condition holds of a path if it holds in its first state
+            return operators.until(terms, "U", Node("boolean", text="false"), node, (), state)
+        left, right, *windows = node.parts
+        if node.text == "X" and windows:
+            raise terms.error("unsupported: X with a bound", node)
+        return operators.until(terms, node.text, left, right, [self.window(terms, w) for w in windows], state)
+
+    def expected(self, terms: Terms, node: Node, optimum: str) -> Expr:
+        name, _, _, body, given, _ = node.parts
+        unit = Reward(terms.span(node), **{"rent" if self.timed else "state": (ex.ONE, ())})  # type: ignore[arg-type]
+        reward = unit if node.text == "T" else self.reward(terms, name, node)
+        if body.kind == "path" and body.text == "F" and len(body.parts) == 2:
+            goal = self.path(terms, body)
+            if given is not None:
+                return self.operators.conditional(terms, node, goal, self.path(terms, given), reward)
+            return self.operators.reward(reward, optimum, goal)  # type: ignore[arg-type]
+        relations = [(w.text, w.parts[0]) for w in body.parts] if body.kind in ("cumulative", "instant") else None
+        allowed = [[("=", None)]] if body.kind == "instant" else [[], [("<=", None)], [("<", None)]]
+        if given is not None or relations not in allowed:
+            raise terms.error(f"unsupported: {node.text} with anything but F, C, C<=k and I=k", body)
+        steps = self.window(terms, body.parts[0]) if relations else None
+        return self.operators.reward(reward, optimum, None, steps, body.kind == "instant")  # type: ignore[arg-type]
+
+    def query(self, terms: Terms, node: Node) -> Expr:
+        name, optimum, threshold, body, given, text = node.parts
+        if name is not None and node.text != "R":
+            raise terms.error(f"the operator {node.text} takes no reward structure", name)
+        optimum = optimum or (
+            self.problem.nondeterminism if threshold is None else "min" if ">" in threshold.text else "max"
+        )
+        if node.text != "P":
+            value = self.expected(terms, node, optimum)
+        elif given is None:
+            value = self.operators.probability([self.path(terms, body)], optimum)
+        else:
+            value = self.operators.conditional(terms, node, self.path(terms, body), self.path(terms, given), None)
+        if threshold is None:
+            return value
+        if self.operators.network.mode == "scheduler" and not node.parts[1]:
+            text = text.replace("=?", f"{optimum}=?", 1)
+        return self.operators.threshold(
+            terms, value, threshold.text, threshold.parts[0], f"{text} of {self.problem.name}"
+        )
 
 
-def _filtered(terms: Terms, node: Node, initial: Expr) -> Aggregate:
-    kind, _, states = node.parts
-    if states is None or terms.condition(states) is not initial:
-        raise terms.error('unsupported: a filter over other states than "init"', node)
-    if kind.text not in ("min", "max", "forall", "state", "range"):
-        raise terms.error(f"unsupported: filter({kind.text}, ...); synth reads min, max, forall, range and state", kind)
-    return kind.text if kind.text in ("min", "max") else "all"
-
-
-def read(problem: Problem, scope: Scope, initial: Expr) -> Property:
-    source, begin, end = _locate(problem, scope)
-    node, terms = _parse(source, begin, end), scope.terms(source)
-    aggregate = _filtered(terms, node, initial) if node.kind == "filter" else "all"
-    head, *bound, path = (node.parts[1] if node.kind == "filter" else node).parts
-    name, rewards, suffix = head.parts
-    operator = name.text + (suffix.text if suffix else "")
-    if not re.fullmatch("[PRT](min|max)?", operator) or (rewards and operator[0] != "R"):
-        raise terms.error(f"unsupported: the operator {operator}; synth reads {_FORMS}", head)
-    claims = network.threshold(terms, bound[0].parts[0].text, bound[1]) if bound else ()
-    text = " ".join(source.text[begin:end].rstrip("; ").split())
-    if bound:
-        text = re.sub(r"[<>≤≥][^\[]*\[", "=? [", text, count=1)
-    query, span = _query(terms, path, operator[0]), terms.span(head)
-    return Property(
-        operator[0], rewards and rewards.text, query, initial, aggregate, claims, f"{text} of {problem.name}", span
+def read(problem: Problem, network: Network, initial: Expr, faults: Sequence[Fault], rewards: Rewards) -> Reading:
+    properties = _Properties(problem, network, initial, rewards)
+    source, entry = properties.asked()
+    properties.entered.append(entry.name if source is properties.file else "")
+    return properties.operators.reading(
+        Terms(source, properties.lookup), entry.node, f"{entry.text} of {problem.name}", faults
     )

@@ -1,26 +1,22 @@
-"""The reader for discrete-time Markov chains in the PRISM language."""
+"""The reader for models in the PRISM language."""
 
 from __future__ import annotations
 
-import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import cast
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
-from synth.algebra.variables import Variable
 from synth.base.errors import InputError, Source, Span
-from synth.lang import network, syntax
+from synth.lang.network import Assignments, Branch, Edge, Mode, Network, Sync
+from synth.lang.paths import NOTHING, Amount, Reward
 from synth.lang.prism import properties
+from synth.lang.prism.parser import MODES, ModelParser
 from synth.lang.problem import Problem, Reading
 from synth.lang.scope import Scope
 from synth.lang.syntax import Node
 from synth.lang.terms import Terms, as_number, unknown_name
-from synth.model.system import Action, Command, Fault, Outcome
-
-_FOREIGN = re.compile(
-    r'//[^\n]*|/\*(?s:.*?)\*/|"[^"\n]*"|\b(mdp|nondeterministic|ctmc|stochastic|ctmdp|pta|pomdp|popta|smg|csg|lts'
-    r"|clock|invariant|observables|player|system(?!\s+\w+(\s*\|\|\s*\w+)*\s+endsystem)(?=(?s:.*)endsystem))\b(?!\s*[:=')&|<>+*])"
-)
+from synth.model.system import Fault
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,53 +26,40 @@ class _Module:
     body: tuple[Node, ...]
     renaming: dict[str, str] = field(default_factory=dict)
 
-    def name(self, token: Node) -> str:
-        name = token.text.rstrip("' \t")
-        return self.renaming.get(name, name)
-
-
-def _refuse_other_models(source: Source) -> None:
-    for match in _FOREIGN.finditer(source.text):
-        if match[1]:
-            what = "a `system` block with hiding, renaming or interleaving" if match[1] == "system" else f"'{match[1]}'"
-            raise InputError(
-                f"unsupported: {what}; synth reads discrete-time Markov chains (dtmc)", Span(source, match.start())
-            )
+    def name(self, node: Node) -> str:
+        return self.renaming.get(node.text, node.text)
 
 
 class _Model:
-    def __init__(self, source: Source, given: dict[str, Expr]) -> None:
-        _refuse_other_models(source)
-        self.source, self.scope = source, Scope(given)
-        self.terms = self.scope.terms(source)
-        self.items = syntax.parse("prism", "model", source).parts
-        if not self.all("type"):
-            raise InputError("unsupported: a model without the keyword `dtmc` is an MDP in PRISM", Span(source, 0))
-        properties.declare(self.items, source, self.scope)
-        self.formulas = {node.parts[0].text: node.parts[1] for node in self.all("named")}
+    def __init__(self, source: Source, scope: Scope) -> None:
+        self.source, self.scope, self.terms = source, scope, scope.terms(source)
+        self.items = ModelParser(source, scope.warnings).model()
+        if len(types := self.all("type")) > 1:
+            raise self.terms.error("the model's type is given twice", types[1])
+        self.network = Network(scope, cast(Mode, MODES[types[0].text if types else "mdp"]))
+        properties.declare(self.items, source, scope)
+        self.formulas = {node.text: node.parts[0] for node in self.all("formula")}
         self.modules = self._modules()
         self.owners: dict[str, _Module | None] = {}
-        self.initial = self._variables()
-        self.builder = network.Commands(self.scope.variables, self.scope.booleans)
-        self.faults: list[Fault] = []
+        self.initial, self.faults = self._variables()
+        self.labels = self._synchronise()
+        self._check_names()
 
     def all(self, kind: str) -> list[Node]:
         return [item for item in self.items if item.kind == kind]
 
     def _modules(self) -> list[_Module]:
-        originals = {node.parts[0].text: node.parts[1:] for node in self.all("module")}
+        originals = {node.text: node.parts for node in self.all("module")}
         modules: dict[str, _Module] = {}
         for node in (item for item in self.items if item.kind in ("module", "renamed")):
-            name = node.parts[0].text
-            if name in modules:
-                raise self.terms.error(f"the module '{name}' is declared twice", node)
+            if node.text in modules:
+                raise self.terms.error(f"the module '{node.text}' is declared twice", node)
             if node.kind == "module":
-                modules[name] = _Module(node.parts[1:])
-            elif node.parts[1].text in originals:
-                renaming = {pair.parts[0].text: pair.parts[1].text for pair in node.parts[2:]}
-                modules[name] = _Module(originals[node.parts[1].text], renaming)
+                modules[node.text] = _Module(node.parts)
+            elif node.parts[0].text in originals:
+                modules[node.text] = _Module(originals[node.parts[0].text], self._renaming(node.parts[1:]))
             else:
-                raise unknown_name(node.parts[1].text, originals, self.terms.span(node.parts[1]))
+                raise unknown_name(node.parts[0].text, originals, self.terms.span(node.parts[0]))
         for node in self.all("composition"):
             if sorted(part.text for part in node.parts) != sorted(modules):
                 raise self.terms.error("unsupported: a `system` block that does not list each module once", node)
@@ -84,134 +67,141 @@ class _Model:
             raise InputError("the model has no module", Span(self.source, 0))
         return list(modules.values())
 
+    def _renaming(self, pairs: tuple[Node, ...]) -> dict[str, str]:
+        found: dict[str, str] = {}
+        for pair in pairs:
+            if pair.text in found:
+                raise self.terms.error(f"'{pair.text}' is renamed twice", pair)
+            for name in (node for node in (pair, pair.parts[0]) if node.text in self.formulas):
+                raise self.terms.error(
+                    f"the formula '{name.text}' cannot be renamed: formulas are expanded first", name
+                )
+            found[pair.text] = pair.parts[0].text
+        return found
+
+    def _check_names(self) -> None:
+        """Those that would do nothing if they were mistyped."""
+        known = {*self.scope.variables, *self.scope.definitions, *self.scope.open, *self.labels}
+        for pair in (pair for node in self.all("renamed") for pair in node.parts[1:] if pair.text not in known):
+            raise unknown_name(
+                pair.text, known, self.terms.span(pair), "; a renaming takes a variable, constant or action"
+            )
+        seen = set()
+        for node in self.all("rewards"):
+            if node.text in seen:
+                raise self.terms.error(f"the reward structure {node.text} is declared twice", node)
+            seen |= {node.text} - {""}
+            for label in (item.parts[0] for item in node.parts if item.parts[0] is not None):
+                if label.text and label.text not in self.labels:
+                    raise unknown_name(label.text, self.labels, self.terms.span(label), "; no command has this action")
+
     def _terms(self, module: _Module) -> Terms:
         """Formulas are expanded before renaming, as the manual says."""
         expanded: dict[str, tuple[Expr, list[Fault]]] = {}
 
         def lookup(node: Node, terms: Terms) -> Expr:
-            name = node.parts[0].text
             if node.kind != "identifier":
-                return self.terms.lookup(node, terms)
-            if name not in self.formulas or not module.renaming:
-                return self.scope.meaning(module.name(node.parts[0]), node, terms)
+                return self.scope.lookup(node, terms)
+            if (name := node.text) not in self.formulas:
+                return self.scope.meaning(module.name(node), node, terms)
             if name not in expanded:
                 self.scope.meaning(name, node, self.scope.terms(self.source))  # reports a cycle
                 inner = Terms(self.source, lookup)
                 expanded[name] = inner.value(self.formulas[name]), list(dict.fromkeys(inner.faults))
-            terms.faults += [fault.under(terms.context) for fault in expanded[name][1]]
+            terms.faults += expanded[name][1]
             return expanded[name][0]
 
-        return Terms(self.source, lookup)
+        return Terms(self.source, lookup) if module.renaming else self.scope.terms(self.source)
 
-    def _variables(self) -> Expr:
-        declared: list[tuple[Node, _Module | None]] = [(node.parts[0], None) for node in self.all("global")]
+    def _variables(self) -> tuple[Expr, list[Fault]]:
+        declared: list[tuple[Node, _Module | None]] = [(node, None) for node in self.all("variable")]
         declared += [(node, module) for module in self.modules for node in module.body if node.kind == "variable"]
-        blocks, starts = self.all("initial"), []
+        blocks, starts, faults, parameters = self.all("initial"), [], [], self.scope.parameters
         for node, owner in declared:
             module = owner or _Module(())
-            terms, (token, kind, start) = self._terms(module), node.parts
-            variable, boolean = _variable(module.name(token), kind, terms)
-            self.scope.add_variable(variable, boolean, terms.span(node))
-            self.owners[variable.name] = owner
+            terms, name, (kind, start) = self._terms(module), module.name(node), node.parts
+            ends = [] if isinstance(kind, str) else [terms.constant(end, parameters) for end in kind]
+            if ends and (any(end.sort != "int" for end in ends) or ex.le(*ends) is ex.FALSE):
+                raise terms.error(f"the range of '{name}' needs two integers, the lower one first", kind[0])
+            variable = self.network.declare(name, "bool" if kind == "bool" else "int", *ends)
+            self.scope.add_variable(variable, kind == "bool", terms.span(node))
+            self.owners[name] = owner
             if blocks and start is not None:
                 raise terms.error("a variable cannot have `init` beside an `init ... endinit` block", start)
-            value = ex.num(variable.low or 0) if start is None else terms.constant(start)
-            typed = start is None or value.sort == ("bool" if boolean else "int")
-            if not typed or variable.admits(as_number(value)) is ex.FALSE:
-                raise terms.error(f"the initial value of '{variable.name}' lies outside its type", node)
-            starts.append(ex.eq(variable.term, as_number(value)))
+            value = (*ends, ex.ZERO)[0] if start is None else terms.constant(start, parameters)
+            outside, cause = (
+                ~self.network.admits(name, as_number(value)),
+                f"the initial value of '{name}' lies outside its type",
+            )
+            if outside is ex.TRUE or (start is not None and value.sort != ("bool" if kind == "bool" else "int")):
+                raise terms.error(cause, node)
+            terms.fault(outside, cause, node)
+            faults += terms.faults
+            if not blocks:
+                starts.append(ex.eq(variable.term, as_number(value)))
+            elif any(end.names for end in ends):
+                starts.append(self.network.admits(name, variable.term))
         if len(blocks) > 1:
             raise self.terms.error("a model has at most one `init ... endinit` block", blocks[1])
-        initial = self.terms.condition(blocks[0].parts[0]) if blocks else ex.conj(starts)
+        starts += [self.terms.condition(block.parts[0]) for block in blocks]
         if self.terms.take_faults():
             raise self.terms.error("unsupported: a division by a variable among the initial states", blocks[0])
-        return initial
+        return ex.conj(starts), faults
 
-    def _outcome(self, module: _Module, terms: Terms, node: Node) -> Outcome:
-        weight, update = (terms.number(node.parts[0]), node.parts[1]) if node.kind == "weighted" else (ex.ONE, node)
-        updates: dict[str, Expr] = {}
-        for token, value in (change.parts for change in update.parts if change.kind == "change"):
-            name = module.name(token)
+    def _branch(self, module: _Module, terms: Terms, node: Node) -> Branch:
+        weight, updates = ex.ONE if node.parts[0] is None else terms.number(node.parts[0]), {}
+        outer = terms.take_faults()
+        for change in node.parts[1:]:
+            name = module.name(change)
             if name not in self.owners:
-                raise unknown_name(name, self.owners, terms.span(token))
+                raise unknown_name(name, self.owners, terms.span(change))
             if name in updates or self.owners[name] not in (None, module):
-                raise terms.error(f"'{name}' is updated twice, or outside its own module", token)
-            with terms.given(ex.lt(0, weight)):
-                updates[name] = self.builder.update(terms, name, value)
-        return Outcome(network.HEAD, weight, updates)
+                raise terms.error(f"'{name}' is updated twice, or outside its own module", change)
+            updates[name] = self.network.update(terms, name, change.parts[0])
+        faults, terms.faults = terms.faults, outer
+        return Branch(weight, (Assignments(0, updates, faults),))
 
-    def commands(self) -> dict[str, list[list[Command]]]:
-        """For each action label, the commands of each module that has it. The label "" does not synchronise."""
-        labelled: dict[str, list[list[Command]]] = {}
+    def _synchronise(self) -> set[str]:
+        """Enter the commands into the network, and return their labels. The label "" does not synchronise."""
+        labelled: dict[str, list[list[Edge]]] = {}
         for module in self.modules:
             terms = self._terms(module)
-            own: dict[str, list[Command]] = {}
+            own: dict[str, list[Edge]] = {}
             for node in (item for item in module.body if item.kind == "command"):
                 label, test, *updates = node.parts
                 guard = terms.condition(test)
-                self.faults += terms.take_faults()
-                outcomes = [self._outcome(module, terms, update) for update in updates]
-                name = "" if label.parts[1] is None else module.name(label.parts[1])
-                own.setdefault(name, []).append(self.builder.command(terms, guard, outcomes, node))
-            for name, commands in own.items():
-                labelled.setdefault(name, []).append(commands)
-        return labelled
+                self.network.faults += terms.take_faults()
+                branches = [self._branch(module, terms, update) for update in updates]
+                edge = self.network.edge(terms, guard, branches, node, normalise=self.network.mode != "rates")
+                own.setdefault(module.name(label), []).append(edge)
+            for name, edges in own.items():
+                labelled.setdefault(name, []).append(edges)
+        for label, factors in labelled.items():
+            self.network.syncs.append(Sync(label, factors if label else [[edge for f in factors for edge in f]]))
+        return set(labelled)
 
-    def rewards(self, wanted: properties.Property) -> dict[str | None, Expr]:
-        """The reward of each action label, and that of states under None."""
-        if wanted.operator != "R":
-            return {None: ex.num(wanted.operator == "T")}
+    def reward(self, wanted: str | int, span: Span) -> Reward:
+        """By its quoted name, or its position from 1."""
         structures = self.all("rewards")
-        names = [node.parts[0] and node.parts[0].text for node in structures]
-        index = names.index(wanted.rewards) if wanted.rewards in names and wanted.rewards else -1
-        if wanted.rewards is None or wanted.rewards.isdecimal():
-            index = int((wanted.rewards or "1")[:9]) - 1
-        if not 0 <= index < len(structures):
-            known = ", ".join(filter(None, names)) or "none with a name"
-            raise InputError(
-                f"the model lacks the reward structure {wanted.rewards or ''}; it has {known}", wanted.span
-            )
-        totals: dict[str | None, Expr] = {}
-        for node in structures[index].parts[1:]:
-            label, test, amount = node.parts
+        chosen = [node for position, node in enumerate(structures, 1) if wanted in (position, node.text)]
+        if not chosen:
+            known = ", ".join(node.text for node in structures if node.text) or "none with a name"
+            raise InputError(f"the model lacks the reward structure {wanted}; it has {known}", span)
+        items: dict[str | None, list[Amount]] = {}
+        for label, test, amount in (node.parts for node in chosen[0].parts):
             guard = self.terms.condition(test)
             with self.terms.given(guard):
-                value = self.terms.number(amount)
-                self.terms.fault(ex.lt(value, 0), "a reward is negative", amount)
-            key = None if label is None else label.parts[1].text if label.parts[1] else ""
-            totals[key] = totals.get(key, ex.ZERO) + ex.ite(guard, value, 0)
-        self.faults += self.terms.take_faults()
-        return totals
+                value = ex.ite(guard, self.terms.number(amount), 0)
+            items.setdefault(label and label.text, []).append((value, self.terms.take_faults()))
+        totals = {
+            key: (ex.total(v for v, _ in group), [f for _, faults in group for f in faults])
+            for key, group in items.items()
+        }
+        state, labels = totals.get(None, NOTHING), {key: amount for key, amount in totals.items() if key is not None}
+        timed = self.network.mode == "rates"
+        return Reward(self.terms.span(chosen[0]), NOTHING if timed else state, labels, state if timed else NOTHING)
 
 
-def _variable(name: str, kind: Node, terms: Terms) -> tuple[Variable, bool]:
-    if kind.kind == "range":
-        low, high = (terms.constant(end) for end in kind.parts)
-        if low.sort != "int" or high.sort != "int" or low.data > high.data:
-            raise terms.error(f"the range of '{name}' needs two integers, the lower one first", kind)
-        return Variable(name, "int", int(low.data), int(high.data)), False
-    if kind.parts[0].text == "double":
-        raise terms.error("unsupported: a variable of type double", kind)
-    return (Variable(name, "int", 0, 1), True) if kind.parts[0].text == "bool" else (Variable(name, "int"), False)
-
-
-def read(problem: Problem, given: dict[str, Expr]) -> Reading:
-    model = _Model(problem.source(), given)
-    labelled = model.commands()
-    enabled = ex.disj(
-        (ex.conj if label else ex.disj)(ex.disj(command.guard for command in factor) for factor in factors)
-        for label, factors in labelled.items()
-    )
-    model.scope.definitions['"init"'] = lambda: (model.initial, [])
-    model.scope.definitions['"deadlock"'] = lambda: (~enabled, [])
-    wanted = properties.read(problem, model.scope, model.initial)
-    rewards = model.rewards(wanted)
-    actions: list[Action] = []
-    for label, factors in labelled.items():
-        clash = InputError(f"{problem.name}: modules that synchronise on '{label}' update the same global variable")
-        joined = factors if label else [[command for factor in factors for command in factor]]
-        actions += network.action(joined, rewards.get(None, ex.ZERO) + rewards.get(label, ex.ZERO), clash)
-    query = replace(wanted.query, rewarded=wanted.operator != "P")
-    system = network.system(list(model.scope.variables.values()), actions, model.faults, query)
-    warnings = tuple(dict.fromkeys(model.builder.warnings))
-    return Reading(system, model.scope, wanted.states, wanted.text, wanted.aggregate, wanted.claims, warnings)
+def read(problem: Problem, scope: Scope) -> Reading:
+    model = _Model(problem.source(), scope)
+    return properties.read(problem, model.network, model.initial, model.faults, model.reward)

@@ -1,6 +1,7 @@
 """Bounded: l <= c, and an exit witness or a ranking supermartingale.
 
-Then E[l(X_k); T > k] <= c * Pr(T > k), which tends to 0.
+Then E[l(X_k); T > k] <= c * Pr(T > k), which tends to 0. A reachability reward needs neither: it is infinite under
+any scheduler for which Pr(T > k) does not tend to 0.
 """
 
 from __future__ import annotations
@@ -16,7 +17,5 @@ from synth.proof.rules import stopping
 def obligations(loop: Strengthened, lower: wp.PerLocation, read: Reader, parts: SideCondition) -> Iterator[Obligation]:
     constant = read.constant(parts.constant)
     yield from loop.below("the subinvariant is bounded", lambda i: lower[i], lambda i: constant)
-    if parts.ranking is None:
-        yield from stopping.exit_witness(loop, read, parts.witness)
-    else:
-        yield from stopping.ranking(loop, read.per_loop(parts.ranking))
+    if not loop.system.must_end:
+        yield from stopping.either(loop, read, parts)

@@ -1,6 +1,7 @@
 """Bounded updates: an exit witness; l is at most a polynomial; each variable in it is bounded or moves by at most c.
 
-Then l(X_k) grows at most polynomially in k, and Pr(T > k) falls exponentially.
+Then l(X_k) grows at most polynomially in k, and Pr(T > k) falls exponentially. A ranking supermartingale with
+bounded steps may stand in for the exit witness.
 """
 
 from __future__ import annotations
@@ -17,14 +18,17 @@ from synth.proof.rules import stopping
 
 def obligations(loop: Strengthened, lower: wp.PerLocation, read: Reader, parts: SideCondition) -> Iterator[Obligation]:
     constant, system = read.constant(parts.constant), loop.system
-    yield from stopping.exit_witness(loop, read, parts.witness)
+    yield from stopping.either(loop, read, parts)
+    if parts.ranking is not None:
+        yield from stopping.small_steps(loop, read.per_loop(parts.ranking), constant)
+    lower = [ex.ZERO if region is ex.FALSE else function for region, function in zip(loop.regions, lower)]
     moving = [term for term in magnitudes(lower) if term.data in system.written]
     finite = {
         v.name
         for v in system.variables
         if v.name not in system.written or (v.name in parts.bounded and v.sort == "int")
     }
-    wild = [node for node in _numbers(lower) if node.op in ("pow", "inv")]
+    wild = [node for node in _numbers(lower) if node.op in ("pow", "inv", "root", "log")]
     require(all(node.names <= finite for node in wild), "the subinvariant is at most a polynomial")
     held = [variable.term for variable in system.variables if variable.name in parts.bounded]
     yield from loop.everywhere(
@@ -32,10 +36,8 @@ def obligations(loop: Strengthened, lower: wp.PerLocation, read: Reader, parts: 
         lambda i: ex.conj(ex.between(-constant, x, constant) for x in held if x.data in system.locations[i].names),
     )
     free = [term for term in moving if term.data not in parts.bounded]
-    require(
-        all(x.data in head.names for x in free for head in system.locations[1:]),
-        "a moving variable lasts through every loop",
-    )
+    heads = [head for _, head, live in loop.heads() if live is not ex.FALSE]
+    require(all(x.data in head.names for x in free for head in heads), "a moving variable lasts through every loop")
     yield from loop.each_live_successor(
         "the updates are bounded",
         lambda i, after: ex.conj(ex.between(-constant, after([x] * len(lower)) - x, constant) for x in free),

@@ -5,7 +5,9 @@ from __future__ import annotations
 from synth.algebra import asymptotics
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
+from synth.base.errors import Unsupported
 from synth.lang.problem import Bound
+from synth.model import wp
 
 
 def reaches(value: Expr, name: str, bound: Bound) -> Expr:
@@ -13,6 +15,8 @@ def reaches(value: Expr, name: str, bound: Bound) -> Expr:
 
     For a strict claim it must pass the bound itself.
     """
+    if any(wp.UNKNOWN_POINT in other for other in value.names):  # the point would depend on the symbolic bound
+        raise Unsupported("a limit needs an exact expectation of the statements before the first loop")
     if bound.strict:
         return ~bound.infinite & asymptotics.eventually(ex.lt(bound.value, value), name)
     level = ex.var("level@", "real")

@@ -13,18 +13,19 @@ from synth.algebra.expr import Expr
 from synth.model import wp
 from synth.model.system import DIVERGE, END, ENTRY, System
 from synth.proof.certificate import Superinvariant
-from synth.proof.obligations import Obligation, Reader, Strengthened, require
+from synth.proof.obligations import Obligation, Reader, Strengthened, rational, require
 from synth.proof.rules import safety, stopping
 
 
 def obligations(read: Reader, start: Expr, proof: Superinvariant) -> Iterator[Obligation]:
+    read, damping = read.scheduled(proof.scheduler), rational(proof.damping)
     system = read.system
     invariants, upper = read.per_loop(proof.invariants, truth=True), read.per_loop(proof.functions)
-    loop = Strengthened(system, invariants)
+    loop = Strengthened(system, invariants, damping)
     yield from safety.inductive(system, start, invariants)
     yield from loop.below("the superinvariant is non-negative", lambda i: 0, lambda i: upper[i])
     yield from loop.below(
-        "superinvariance", lambda i: wp.characteristic(system.locations[i], upper), lambda i: upper[i]
+        "superinvariance", lambda i: wp.characteristic(system.locations[i], upper, damping), lambda i: upper[i]
     )
     if system.must_end:
         yield from stopping.ranking(loop, read.per_loop(proof.ranking))
@@ -35,7 +36,7 @@ def obligations(read: Reader, start: Expr, proof: Superinvariant) -> Iterator[Ob
 
 
 def entry_value(read: Reader, proof: Superinvariant) -> Expr:
-    return wp.characteristic(read.system.locations[ENTRY], read.per_loop(proof.functions))
+    return wp.characteristic(read.system.locations[ENTRY], read.per_loop(proof.functions), rational(proof.damping))
 
 
 def ceiling(system: System, start: Expr, invariants: wp.PerLocation, value: Expr) -> Iterator[Obligation]:

@@ -14,7 +14,7 @@ from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.model import wp
 from synth.model.system import Outcome
-from synth.proof.certificate import ExitWitness
+from synth.proof.certificate import ExitWitness, SideCondition
 from synth.proof.obligations import Obligation, Reader, Strengthened, require
 
 
@@ -44,3 +44,25 @@ def exit_witness(loop: Strengthened, read: Reader, witness: ExitWitness | None) 
 def ranking(loop: Strengthened, r: wp.PerLocation) -> Iterator[Obligation]:
     yield from loop.below("the ranking function is non-negative", lambda i: 0, lambda i: r[i])
     yield from loop.below("the ranking function falls on average", lambda i: loop.next_value(i, r) + 1, lambda i: r[i])
+
+
+def either(loop: Strengthened, read: Reader, parts: SideCondition) -> Iterator[Obligation]:
+    return (
+        exit_witness(loop, read, parts.witness)
+        if parts.ranking is None
+        else ranking(loop, read.per_loop(parts.ranking))
+    )
+
+
+def small_steps(loop: Strengthened, r: wp.PerLocation, constant: Expr) -> Iterator[Obligation]:
+    """With them, Azuma's inequality gives a ranking supermartingale's run an exponential tail. A stop is a step
+    to 0.
+    """
+    live = wp.within(loop.regions, r)
+    yield from loop.everywhere(
+        "the ranking function moves in small steps",
+        lambda i: ex.conj(
+            ex.implies(o.possible, ex.between(-constant, wp.after(o, live) - r[i], constant))
+            for o in wp.outcomes(loop.system.locations[i])
+        ),
+    )

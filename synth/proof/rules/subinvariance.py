@@ -2,47 +2,54 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Iterator
+from dataclasses import replace
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
-from synth.algebra.variables import Variable
-from synth.model.system import ENTRY, with_counter, with_parameter
-from synth.proof.certificate import Subinvariant
-from synth.proof.obligations import Obligation, Reader, Strengthened, require
-from synth.proof.rules import bounded, bounded_differences, bounded_time, bounded_updates, strict, summable
+from synth.model import wp
+from synth.model.system import ENTRY
+from synth.proof.certificate import SideCondition, Subinvariant
+from synth.proof.obligations import Obligation, Reader, Strengthened, rational, require
 
-RULES = {
-    "bounded": bounded,
-    "bounded updates": bounded_updates,
-    "bounded differences": bounded_differences,
-    "bounded time": bounded_time,
-    "strict": strict,
-    "summable": summable,
-}
+RULES = (
+    "bounded",
+    "bounded updates",
+    "bounded differences",
+    "bounded time",
+    "strict",
+    "summable",
+    "vanishing",
+    "phases",
+)
+"""Each has the file of its name. The last two apply further rules in turn."""
 
 
-def extended(read: Reader, counter: str | None, limit: str | None) -> Reader:
-    """The system with a count of steps and a symbolic bound, neither of which changes its value."""
-    system, taken = read.system, [variable.name for variable in read.system.variables]
-    for name in (counter, limit):
-        fresh = name is None or (name.isidentifier() and name not in taken and counter != limit)
-        require(fresh, "the step counter and the symbolic bound have new names")
-    system = system if counter is None else with_counter(system, counter)
-    return Reader(read.task, system if limit is None else with_parameter(system, Variable(limit, "int")))
+def extended(read: Reader, proof: Subinvariant) -> Reader:
+    return read.with_names(proof.counter, proof.limit).scheduled(proof.scheduler)
 
 
 def _strengthened(read: Reader, proof: Subinvariant) -> Strengthened:
     large = ex.TRUE if proof.limit is None else ex.le(proof.limit_from, ex.var(proof.limit, "int"))
-    return Strengthened(read.system, [region & large for region in read.per_loop(proof.regions, truth=True)])
+    return Strengthened(
+        read.system, [r & large for r in read.per_loop(proof.regions, truth=True)], rational(proof.damping)
+    )
+
+
+def side_condition(
+    loop: Strengthened, lower: wp.PerLocation, read: Reader, parts: SideCondition
+) -> Iterator[Obligation]:
+    require(parts.rule in RULES, "the side condition is one of the rules")
+    rule = importlib.import_module(f"synth.proof.rules.{parts.rule.replace(' ', '_')}")
+    yield from rule.obligations(replace(loop, damping=rational(parts.damping)), lower, read, parts)
 
 
 def obligations(read: Reader, proof: Subinvariant) -> Iterator[Obligation]:
-    """`read` is the extended reader."""
+    """`read` is the extended reader, so the inequality and the side condition hold for the same choices."""
     loop, lower = _strengthened(read, proof), read.per_loop(proof.functions)
     yield from loop.below("subinvariance", lambda i: lower[i], lambda i: loop.characteristic(i, lower))
-    require(proof.side_condition.rule in RULES, "the side condition is one of the rules")
-    yield from RULES[proof.side_condition.rule].obligations(loop, lower, read, proof.side_condition)
+    yield from side_condition(loop, lower, read, proof.side_condition)
 
 
 def entry_value(read: Reader, proof: Subinvariant) -> Expr:

@@ -1,6 +1,6 @@
 """True facts about powers with variable exponents, which a solver sees only as unknown reals.
 
-Each fact holds for every base and all integer exponents. tests/test_powers.py evaluates them exactly.
+Each fact holds for every base and all integer exponents. tests/proof/test_powers.py evaluates them exactly.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from synth.algebra import expr as ex
+from synth.algebra import irrationals
 from synth.algebra.evaluation import evaluate
 from synth.algebra.expr import Expr
 from synth.base import rationals
@@ -72,8 +73,12 @@ def general_facts(powers: Sequence[Expr]) -> list[Expr]:
         facts.append(ex.implies(ex.eq(base, 0), ex.eq(power, ex.indicator(ex.eq(exponent, 0)))))
         if base.op == "num" and base.data > 0:
             facts.append(ex.le((base - 1) * exponent + 1, power))  # Bernoulli's inequality
+        if base.op != "num" or base.data < 0:
+            facts.append(ex.implies(ex.between(-1, base, 1) & ex.le(0, exponent), ex.between(-1, power, 1)))
+            facts.append(ex.implies(ex.le(0, base), ex.le(0, power)))
+            facts.append(ex.implies(ex.eq(exponent, 0), ex.eq(power, 1)))
         if base.op == "num" and base.data == -1:
-            facts.append(ex.eq(power, 1) | ex.eq(power, -1))
+            facts.append(ex.eq(power, 1 - (exponent - ex.floor(exponent / 2) * 2) * 2))
     for base, a, b in _pairs(powers):
         difference = a[1] - b[1]
         gaps = [int(difference.data)] if difference.op == "num" else [-1, 0, 1]
@@ -81,6 +86,39 @@ def general_facts(powers: Sequence[Expr]) -> list[Expr]:
     for p, q in _rivals(powers):
         facts += [_outgrown(p, q, 0)] + [ex.eq(p * q, 1)] * (p.args[0].data * q.args[0].data == 1)
     return facts
+
+
+def root_facts(unknown: Expr, node: Expr, base: Expr, exponent: Expr) -> list[Expr]:
+    """For an unknown that stands for a power with a real exponent, or for a logarithm."""
+    if not node.names:
+        low, high = irrationals.enclosure(node)
+        return [ex.between(low, unknown, high)]
+    if node.op == "log":
+        return []
+    whole = ex.floor(exponent)
+    below, above = ex.power(base, whole), ex.power(base, whole + 1)
+    between = ex.between(ex.minimum(below, above), unknown, ex.maximum(below, above))
+    facts = [ex.implies(ex.eq(whole, exponent), ex.eq(unknown, below)), ex.implies(ex.lt(0, base), between)]
+    if exponent.op == "num" and max(abs(exponent.data.numerator), exponent.data.denominator) <= _SYMBOLIC_STEPS:
+        raised = ex.eq(
+            ex.power(unknown, ex.num(exponent.data.denominator)), ex.power(base, ex.num(exponent.data.numerator))
+        )
+        facts.append(ex.ite(ex.lt(0, base), raised, ex.eq(unknown, 0)))
+    return facts
+
+
+def without_roots(formula: Expr) -> list[Expr]:
+    """The formula with an unknown for each root and logarithm, and then facts about those."""
+    done: dict[Expr, Expr] = {}
+    facts = []
+    for node in ex.walk((formula,)):
+        args = [done[arg] for arg in node.args]
+        if node.op in ("root", "log"):
+            done[node] = ex.var(f"root@{node.serial}", "real")
+            facts += root_facts(done[node], node, *args)
+        else:
+            done[node] = ex.rebuild(node, args)
+    return [done[formula], *facts]
 
 
 def facts_at(powers: Sequence[Expr], state: Mapping[str, Any]) -> list[Expr]:

@@ -23,6 +23,17 @@ def is_linear(formulas: Sequence[Expr]) -> bool:
     return not any(node.op in ("mul", "inv") for node in ex.walk(formulas))
 
 
+def without_products(formula: Expr) -> Expr:
+    """A linear formula that is satisfiable whenever this one is: each product and quotient becomes an unknown."""
+    done: dict[Expr, Expr] = {}
+    for node in ex.walk((formula,)):
+        opaque = node.op in ("mul", "inv", "pow", "root", "log")
+        done[node] = (
+            ex.var(f"product@{node.serial}", "real") if opaque else ex.rebuild(node, [done[arg] for arg in node.args])
+        )
+    return done[formula]
+
+
 def numeral(value: Q, sort: str = "Real") -> str:
     top, bottom = Q(abs(value.numerator)), Q(value.denominator)
     text = str(top) if sort == "Int" else f"{top}.0" if bottom == 1 else f"(/ {top}.0 {bottom}.0)"

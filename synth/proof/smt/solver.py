@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -9,22 +10,24 @@ from typing import Any, Literal
 from synth.algebra import expr as ex
 from synth.algebra.evaluation import evaluate, plain
 from synth.algebra.expr import Expr
-from synth.base.errors import TooLarge
+from synth.base.errors import Unsupported
 from synth.base.rationals import Q
+from synth.proof.certificate import Sector
 from synth.proof.smt import powers, smtlib
 
 _POWER_ROUNDS = 60
 _FIRST_SLICE = 0.5
+_GLANCE, _FIRST_ROUND = 0.1, 20
+_MOST_CASES = 5000
 
 
 @dataclass(frozen=True)
 class Answer:
-    """For `unsat`, `formulas` and `relaxed` give the query that Z3 settled."""
+    """For `unsat`, `queries` has each set of formulas that Z3 has refuted, and whether its integers were relaxed."""
 
     status: Literal["sat", "unsat", "unknown"]
     state: dict[str, Any]
-    formulas: tuple[Expr, ...] = ()
-    relaxed: bool = False
+    queries: tuple[tuple[tuple[Expr, ...], bool], ...] = ()
 
 
 def _ask(formulas: list[Expr], relaxed: bool, linear: bool, seconds: float) -> tuple[str, dict[str, Any]]:
@@ -52,17 +55,18 @@ def _ask(formulas: list[Expr], relaxed: bool, linear: bool, seconds: float) -> t
 
 def _holds(formula: Expr, state: dict[str, Any]) -> bool:
     try:
-        return bool(evaluate(formula, state))
-    except TooLarge:
+        return bool(evaluate(formula, dict.fromkeys(formula.names, 0) | state))
+    except Unsupported:
         return False
 
 
-def solve(formula: Expr, seconds: float = 10**6) -> Answer:
+def _directly(formula: Expr, seconds: float) -> Answer:
     """Nonlinear formulas go in turn to real arithmetic and to integer arithmetic, with growing time slices."""
     if formula.op == "bool":
-        return Answer("sat" if formula.data else "unsat", {}, (formula,))
-    found = [node for node in ex.walk((formula,)) if node.op == "pow"]
-    formulas = [formula, *powers.general_facts(found)]
+        return Answer("sat" if formula.data else "unsat", {}, (((formula,), False),))
+    formulas = powers.without_roots(formula) if any(node.inexact for node in ex.walk((formula,))) else [formula]
+    found = [node for node in ex.walk(formulas) if node.op == "pow"]
+    formulas += powers.general_facts(found)
     linear = smtlib.is_linear(formulas)
     deadline, rounds = time.monotonic() + seconds, 0
     methods = [(False, seconds)] if linear else [(True, _FIRST_SLICE), (False, _FIRST_SLICE)]
@@ -71,10 +75,10 @@ def solve(formula: Expr, seconds: float = 10**6) -> Answer:
         started = time.monotonic()
         status, state = _ask(formulas, relaxed, linear, min(share, left))
         if status == "unsat":
-            return Answer("unsat", {}, tuple(formulas), relaxed)
+            return Answer("unsat", {}, ((tuple(formulas), relaxed),))
         if status == "sat" and _holds(formula, state):
-            return Answer("sat", state)
-        if status == "sat" and rounds < _POWER_ROUNDS:
+            return Answer("sat", {name: value for name, value in state.items() if name in formula.names})
+        if status == "sat" and found and rounds < _POWER_ROUNDS:
             rounds += 1
             if new := [fact for fact in powers.facts_at(found, state) if fact not in formulas]:
                 formulas += new
@@ -82,3 +86,76 @@ def solve(formula: Expr, seconds: float = 10**6) -> Answer:
         elif status == "unknown" and time.monotonic() - started > share / 2:
             methods.append((relaxed, 3 * share))
     return Answer("unknown", {})
+
+
+class _Cases:
+    """A formula is unsatisfiable if some cases cover its linear conjuncts, and it is unsatisfiable in each."""
+
+    def __init__(self, formula: Expr, deadline: float, sectors: tuple[Sector, ...]) -> None:
+        self.formula, self.deadline, self.sectors = formula, deadline, sectors
+        self.queries: list[tuple[tuple[Expr, ...], bool]] = []
+
+    def ask(self, formula: Expr, seconds: float = 10**6) -> Answer:
+        answer = _directly(formula, min(seconds, self.deadline - time.monotonic()))
+        self.queries += answer.queries
+        return answer
+
+    def state(self, formula: Expr) -> dict[str, Any] | None:
+        if (answer := self.ask(formula)).status == "unknown":
+            raise Unsupported("the cases are undecided")
+        return answer.state if answer.status == "sat" else None
+
+    def within(self, case: Expr, rest: Expr, state: dict[str, Any]) -> Answer:
+        from synth.proof.smt import cases
+
+        rest = cases.using(rest, cases.equations(case, state, self.state))
+        normal, undefined = cases.normalised(rest, self.sectors)
+        if (answer := self.ask(case & undefined & rest, _GLANCE if undefined.names else 10**6)).status == "unknown":
+            plain = ex.conj(part for part in ex.conjuncts(rest) if not any(n.op == "inv" for n in ex.walk((part,))))
+            answer = self.ask(case & undefined & plain)
+            answer = answer if answer.status == "unsat" else self.ask(case & undefined & rest)
+        if answer.status != "unsat":
+            return answer
+        answer = self.ask(smtlib.without_products(case & normal))
+        return answer if answer.status == "unsat" else self.ask(case & ~undefined & normal)
+
+    def solve(self) -> Answer:
+        from synth.proof.smt import cases
+
+        parts = ex.conjuncts(self.formula)
+        linear, covered = ex.conj(filter(cases.is_linear, parts)), ex.FALSE
+        for _ in range(_MOST_CASES):
+            if (state := self.state(linear & ~covered)) is None:
+                return Answer("unsat", {}, tuple(self.queries))
+            conditions: dict[Expr, None] = {}
+            rest = cases.decided(ex.conj(part for part in parts if not cases.is_linear(part)), state, conditions)
+            answer = self.within(linear & ex.conj(conditions), rest, state)
+            if answer.status != "unsat":
+                found = dict.fromkeys(self.formula.names, 0) | answer.state
+                return (
+                    Answer("sat", found)
+                    if answer.status == "sat" and _holds(self.formula, found)
+                    else Answer("unknown", {})
+                )
+            covered = ex.disj([*(covered.args if covered.op == "or" else [covered]), ex.conj(conditions)])
+        return Answer("unknown", {})
+
+
+def solve(formula: Expr, seconds: float = 10**6, sectors: tuple[Sector, ...] = ()) -> Answer:
+    """What a glance does not settle goes case by case, and then whole. `sectors` are hints for the signs of
+    polynomials.
+    """
+    deadline, operations = time.monotonic() + seconds, {node.op for node in ex.walk((formula,))}
+    if operations.isdisjoint(("mul", "inv", "pow")):
+        return _directly(formula, seconds)
+    if not sectors and (answer := _directly(formula, min(seconds, _GLANCE))).status != "unknown":
+        return answer
+    for share in (min(seconds / 2, _FIRST_ROUND), seconds):
+        with contextlib.suppress(Unsupported):
+            if (
+                answer := _Cases(formula, min(deadline, time.monotonic() + share), sectors).solve()
+            ).status != "unknown":
+                return answer
+        if (answer := _directly(formula, min(share, deadline - time.monotonic()))).status != "unknown":
+            return answer
+    return answer

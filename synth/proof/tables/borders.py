@@ -15,15 +15,20 @@ from synth.proof import facts
 from synth.proof.certificate import Beyond
 from synth.proof.facts import Goal
 from synth.proof.obligations import Obligation, Reader, require
+from synth.proof.rules import far as far_rule
 from synth.proof.rules import park
 
 
 @dataclass(frozen=True)
 class Outside:
-    """An upper bound on states outside a table: at each location, `values` where `covered` holds, else infinity."""
+    """An upper bound on states outside a table: at each location, `values` where `covered` holds, else infinity.
+
+    `far` has further bounds, on either side, that are glued to the table.
+    """
 
     covered: Sequence[Expr]
     values: Sequence[Expr]
+    far: Sequence[far_rule.Formula] = ()
 
     @property
     def at_most_one(self) -> bool:
@@ -31,12 +36,13 @@ class Outside:
 
 
 def outside(read: Reader, beyond: Beyond | None) -> Outside:
-    count = len(read.system.locations)
-    if beyond is not None and beyond.tail is not None:
-        return Outside(read.per_loop(beyond.tail.invariants, truth=True), read.per_loop(beyond.tail.functions))
-    if beyond is not None and beyond.ceiling is not None:
-        return Outside([ex.TRUE] * count, [_ceiling(beyond.ceiling)] * count)
-    return Outside([ex.FALSE] * count, [ex.ZERO] * count)
+    count, beyond = len(read.system.locations), beyond or Beyond(())
+    far = [far_rule.Formula.read(read, one) for one in beyond.far]
+    if beyond.tail is not None:
+        return Outside(read.per_loop(beyond.tail.invariants, truth=True), read.per_loop(beyond.tail.functions), far)
+    if beyond.ceiling is not None:
+        return Outside([ex.TRUE] * count, [_ceiling(beyond.ceiling)] * count, far)
+    return Outside([ex.FALSE] * count, [ex.ZERO] * count, far)
 
 
 def _ceiling(text: str) -> Expr:
@@ -45,7 +51,9 @@ def _ceiling(text: str) -> Expr:
 
 
 def obligations(read: Reader, start: Expr, beyond: Beyond) -> Iterator[Obligation]:
-    """Those for the upper bound beyond the table. A tail need not cover any initial state."""
+    """Those for the bounds beyond the table. A tail need not cover any initial state."""
+    for far in beyond.far:
+        yield from far_rule.obligations(read, far)
     if beyond.tail is not None:
         yield from park.obligations(read, ex.FALSE, beyond.tail)
     elif beyond.ceiling is not None:
@@ -57,8 +65,10 @@ def check_goals(
 ) -> None:
     """`values` looks up entry states. Unless safety is proved apart, the table must hold them all to vouch for it."""
     for goal in goals:
-        found = facts.starts(task, goal.pressing if safe else goal.start, goal.bound)
-        cases = dict(zip(zip(values(goal.side, found.entries()), found.wanted(goal.bound)), found.states))
+        found = facts.starts(task, goal.pressing if safe and goal.each is None else goal.start, goal.bound)
+        claimed = found.wanted(goal.bound) if goal.each is None else goal.each
+        require(len(claimed) == len(found.states), "a fact has a number for each initial state")
+        cases = dict(zip(zip(values(goal.side, found.entries()), claimed), found.states))
         for (value, wanted), state in cases.items():
             if not facts.meets(goal.side, rationals.extended(value), wanted, goal.bound.strict):
                 require(False, "the claim follows", f"fails in the state {show_state(dict(zip(found.names, state)))}")

@@ -1,21 +1,22 @@
 """Checks a table of states with rational bounds. The transitions come from the program, never from the table.
 
-The lower values are a subinvariant on the region of the table's states. They are a bound because from every state
-with l > 0 some path stops, or meets a state with l = 0 or with a strict inequality. The upper values satisfy Park
+The lower values are a subinvariant on the region of the table's states. They are a bound because no scheduler can keep
+a run for ever among choices that cannot stop and whose inequality is tight. The upper values satisfy Park
 induction, with the bounds beyond the table standing in where a run leaves it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from synth.algebra.evaluation import evaluator, plain
 from synth.algebra.printing import show_state
 from synth.base import rationals
 from synth.base.rationals import INFINITY
-from synth.lang.problem import Side, Task
-from synth.model import graphs
+from synth.lang.problem import SIDES, Side, Task
+from synth.model.graphs import Graph
 from synth.model.states import FaultReached, State, Step, Stepper
 from synth.model.system import ENTRY, System
 from synth.proof.certificate import ExactTable
@@ -34,90 +35,95 @@ def _state(system: System, text: str) -> State:
     return int(place), state
 
 
-class _Chain:
-    def __init__(self, system: System, proof: ExactTable) -> None:
-        self.system, self.states = system, [_state(system, text) for text in proof.states]
-        self.index = {state: row for row, state in enumerate(self.states)}
-        require(len(self.index) == len(self.states), "the table lists each state once")
-        stepper = Stepper(system)
-        try:
-            self.steps: list[Step] = [stepper.step(state) for state in self.states]
-        except FaultReached as fault:
-            raise Rejected("no fault is reachable", f"fails: {fault.error.cause}") from None
-        self.rows = [[self.index[s] for s in step.successors if s in self.index] for step in self.steps]
-        self.escapes = [len(row) < len(step.successors) for row, step in zip(self.rows, self.steps)]
-        self.reach = graphs.reaching(self.rows)
+class _Table:
+    """`steps` lists the choices of all states, and `owners` has the row of each."""
 
-    def column(self, texts: Sequence[str]) -> list[Any]:
-        values = [rationals.from_ratio(text) for text in texts]
-        require(len(values) == len(self.states) and all(v >= 0 for v in values), "each state has a non-negative bound")
-        return values
+    def __init__(self, system: System, states: list[State], choices: list[list[Step]]) -> None:
+        self.system, self.states = system, states
+        self.index = {state: row for row, state in enumerate(states)}
+        self.steps = [step for own in choices for step in own]
+        self.owners = [row for row, own in enumerate(choices) for _ in own]
+        rows = [[self.index[s] for s in step.successors if s in self.index] for step in self.steps]
+        self.escapes = [len(row) < len(step.successors) for row, step in zip(rows, self.steps)]
+        self.exits = [escapes or step.ends > 0 for escapes, step in zip(self.escapes, self.steps)]
+        self.diverges = [step.diverges > 0 for step in self.steps]
+        self.graph = Graph(len(states), self.owners, rows)
 
-    def expected(self, row: int, values: list[Any], beyond: Any) -> Any:
-        step = self.steps[row]
-        terms = [(p, values[self.index[s]] if s in self.index else beyond(s)) for s, p in step.successors.items()]
-        return INFINITY if any(v is INFINITY for _, v in terms) else sum((p * v for p, v in terms), step.gain)
+    def compared(self, values: list[Any], beyond: Any) -> list[tuple[Any, Any]]:
+        """For each choice, the value of its state and the expected value after it."""
+        found = []
+        for owner, step in zip(self.owners, self.steps):
+            terms = [(p, values[self.index[s]] if s in self.index else beyond(s)) for s, p in step.successors.items()]
+            endless = any(v is INFINITY for _, v in terms) or (self.system.must_end and step.diverges > 0)
+            found.append((values[owner], INFINITY if endless else sum((p * v for p, v in terms), step.gain)))
+        return found
 
-    def everywhere(self, holds: Sequence[bool], obligation: str) -> None:
-        if not all(holds):
-            place, values = self.states[list(holds).index(False)]
-            location = self.system.locations[place]
+    def nowhere(self, rows: Iterable[int], obligation: str) -> None:
+        for row in itertools.islice(rows, 1):
+            location = self.system.locations[self.states[row][0]]
             require(
                 False,
                 obligation,
-                f"fails at {location.name}, in the state {show_state(dict(zip(location.names, values)))}",
+                f"fails at {location.name}, in the state {show_state(dict(zip(location.names, self.states[row][1])))}",
             )
 
-    def infinite(self) -> list[bool]:
-        exits = [escapes or step.ends > 0 for escapes, step in zip(self.escapes, self.steps)]
-        diverges, gains = [step.diverges > 0 for step in self.steps], [step.gain > 0 for step in self.steps]
-        return graphs.infinite_states(self.reach, exits, diverges, gains, self.system.must_end)
 
-
-def _check_lower(chain: _Chain, lower: list[Any]) -> None:
+def _check_lower(table: _Table, lower: list[Any]) -> None:
+    must_end, pairs = table.system.must_end, table.compared(lower, lambda state: 0)
     if INFINITY in lower:
-        chain.everywhere(
-            [v is not INFINITY or sure for v, sure in zip(lower, chain.infinite())], "an infinite value is certain"
-        )
-    expected = [chain.expected(row, lower, lambda state: 0) for row in range(len(lower))]
-    chain.everywhere([v is INFINITY or v <= e for v, e in zip(lower, expected)], "subinvariance")
-    settled = [
-        escapes or step.ends + step.diverges > 0 or v in (0, INFINITY) or v < e
-        for escapes, step, v, e in zip(chain.escapes, chain.steps, lower, expected)
-    ]
-    chain.everywhere(chain.reach(settled), "each state has a path that stops")
+        finite = table.graph.finite(table.exits, table.diverges, [step.gain > 0 for step in table.steps], must_end)
+        table.nowhere((row for row in finite if lower[row] is INFINITY), "an infinite value is certain")
+    table.nowhere((row for row, (v, e) in zip(table.owners, pairs) if v is not INFINITY and v > e), "subinvariance")
+    if not must_end:
+        settled = [a or b or v in (0, INFINITY) or v < e for a, b, (v, e) in zip(table.exits, table.diverges, pairs)]
+        stopping = table.graph.attracted(settled, every=True)
+        table.nowhere((row for row in range(len(lower)) if row not in stopping), "each state has a path that stops")
 
 
-def _check_upper(chain: _Chain, upper: list[Any], outside: borders.Outside) -> None:
-    places = [evaluator(pair, at.names) for at, *pair in zip(chain.system.locations, outside.covered, outside.values)]
+def _check_upper(table: _Table, upper: list[Any], outside: borders.Outside) -> None:
+    places = [evaluator(pair, at.names) for at, *pair in zip(table.system.locations, outside.covered, outside.values)]
 
     def beyond(state: State) -> Any:
         covered, value = places[state[0]](state[1])
         return value if covered else INFINITY
 
-    chain.everywhere([chain.expected(row, upper, beyond) <= v for row, v in enumerate(upper)], "superinvariance")
-    if chain.system.must_end:
-        chain.everywhere(
-            [v is INFINITY or not sure for v, sure in zip(upper, chain.infinite())], "the run never gets stuck"
-        )
+    if table.system.must_end:
+        ending = table.graph.attracted(table.exits, every=True)
+        stuck = (row for row, lost in zip(table.owners, table.diverges) if lost or row not in ending)
+        table.nowhere((row for row in stuck if upper[row] is not INFINITY), "the run never gets stuck")
+    table.nowhere((row for row, (v, e) in zip(table.owners, table.compared(upper, beyond)) if e > v), "superinvariance")
 
 
 def check(task: Task, proof: ExactTable, goals: Sequence[Goal], outside: borders.Outside) -> None:
-    chain = _Chain(task.system, proof)
-    require(proof.beyond is not None or not any(chain.escapes), "safety is proved beyond the table")
-    columns: dict[Side, list[Any]] = {}
-    if proof.lower is not None:
-        columns["lower"] = chain.column(proof.lower)
-        _check_lower(chain, columns["lower"])
-    if proof.upper is not None:
-        columns["upper"] = chain.column(proof.upper)
-        _check_upper(chain, columns["upper"], outside)
+    system, stepper = task.system, Stepper(task.system)
+    states = [_state(system, text) for text in proof.states]
+    require(len(set(states)) == len(states), "the table lists each state once")
+    require(not outside.far, "only a packed table has formulas around it")
+    try:
+        choices = [stepper.steps(state) for state in states]
+    except FaultReached as fault:
+        raise Rejected("no fault is reachable", f"fails: {fault.error.cause}") from None
+    whole, columns = _Table(system, states, choices), {}
+    require(proof.beyond is not None or not any(whole.escapes), "safety is proved beyond the table")
+    for side, texts in zip(SIDES, (proof.lower, proof.upper)):
+        if texts is None:
+            continue
+        table, columns[side] = whole, [rationals.from_ratio(text) for text in texts]
+        require(len(texts) == len(states) and all(v >= 0 for v in columns[side]), "each state has a non-negative bound")
+        if proof.scheduled == side:
+            named = [[step for step in own if step.choice == number] for own, number in zip(choices, proof.choices)]
+            require(len(named) == len(states) and all(named), "each state has the choice that is named")
+            table = _Table(system, states, named)
+        if side == "lower":
+            _check_lower(table, columns[side])
+        else:
+            _check_upper(table, columns[side], outside)
 
     def values(side: Side, entries: list[tuple[Any, ...]]) -> list[Any]:
         require(
-            side in columns and all((ENTRY, entry) in chain.index for entry in entries),
+            side in columns and all((ENTRY, entry) in whole.index for entry in entries),
             "the table has each initial state",
         )
-        return [columns[side][chain.index[ENTRY, entry]] for entry in entries]
+        return [columns[side][whole.index[ENTRY, entry]] for entry in entries]
 
     borders.check_goals(task, goals, proof.beyond is not None, values)

@@ -1,0 +1,129 @@
+"""The explored states with their choices, and what the graph alone says of them."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from synth.algebra.arrays import Array
+from synth.engines.chain.native import graphs
+from synth.engines.chain.native.machine import DIVERGES, ENDS
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """The arrays are those of native/graphs.py, and the gain and the marks of each choice."""
+
+    first: Array
+    last: Array
+    picks: Array
+    starts: Array
+    targets: Array
+    chances: Array
+    gains: Array
+    marks: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.first)
+
+    @property
+    def shape(self) -> tuple[Array, Array, Array, Array, Array]:
+        return self.first, self.last, self.picks, self.starts, self.targets
+
+    def marked(self, bits: int) -> Array:
+        return (self.marks & bits) != 0
+
+    @functools.cached_property
+    def owners(self) -> Array:
+        """The state of each choice, in a graph that has all its choices."""
+        found, expanded = np.zeros(len(self.gains), np.int32), np.flatnonzero(self.last).astype(np.int32)
+        found[self.first[expanded]] = 1
+        return expanded[np.argsort(self.first[expanded], kind="stable")][np.cumsum(found, dtype=np.int32) - 1]
+
+    def keeping(self, choices: Array, owners: Array | None = None) -> Graph:
+        """With only some choices, and perhaps other owners for them."""
+        picks = np.flatnonzero(choices).astype(np.int32)
+        owning = (self.owners if owners is None else owners)[picks]
+        last = np.cumsum(counts := np.bincount(owning, minlength=self.size), dtype=np.int32)
+        return replace(
+            self, first=(last - counts).astype(np.int32), last=last, picks=picks[np.argsort(owning, kind="stable")]
+        )
+
+    @functools.cached_property
+    def labels(self) -> Array:
+        """The component of each state, in an order in which they can be solved; -1 for a state without choices."""
+        found = np.zeros(self.size, np.int32)
+        graphs.components(
+            *self.shape, self.size, found, np.empty(self.size, np.int32), np.empty(4 * self.size, np.int32)
+        )
+        return found
+
+    @functools.cached_property
+    def components(self) -> tuple[Array, Array, Array]:
+        """The states by components, where each component begins, and the position of each state."""
+        ends = np.cumsum(np.bincount(self.labels + 1), dtype=np.int32)
+        ends -= ends[0]
+        order, position = np.empty(ends[-1], np.int32), np.full(self.size, -1, np.int32)
+        graphs.group(self.labels, self.size, ends.copy(), order)
+        position[order] = np.arange(len(order), dtype=np.int32)
+        return order, ends, position
+
+    @property
+    def is_acyclic(self) -> bool:
+        """But for edges from a state to itself."""
+        return len(self.components[0]) == len(self.components[1]) - 1
+
+    def into(self, states: Array) -> Array:
+        """For each choice, whether it can lead to one of some states."""
+        found = np.zeros(len(self.gains), bool)
+        if states.any():
+            graphs.leading(self.starts, self.targets, len(found), states, found)
+        return found
+
+    @functools.cached_property
+    def _arriving(self) -> tuple[Array, Array]:
+        found = np.zeros(self.size + 2, np.int32), np.empty(len(self.targets), np.int32)
+        graphs.transpose(self.starts, self.targets, len(self.gains), self.size, *found)
+        return found
+
+    def attracted(self, hits: Array, every: bool, allowed: Array | None = None) -> Array:
+        """For states from which `every` scheduler, or else some, can come to take a hit: a choice that leads closer.
+
+        Other states get -1. Only `allowed` choices count.
+        """
+        found, queue = np.full(self.size, -1, np.int32), np.empty(len(hits), np.int32)
+        first = np.flatnonzero(hits if allowed is None else hits & allowed)
+        if len(first):
+            queue[: len(first)], unused = first, ~hits if allowed is None else allowed & ~hits
+            missing = self.last - self.first if every else np.ones(self.size, np.int32)
+            graphs.attract(*self._arriving, self.owners, queue, len(first), unused, missing, found)
+        return found
+
+    def without_risk(self, allowed: Array) -> Array:
+        """The allowed choices, less those that can lead to a state which is left with none."""
+        return allowed & ~self.into(self.attracted(~allowed, every=True) >= 0)
+
+    def surely(self, hits: Array, allowed: Array) -> Array:
+        """A choice for each state from which some scheduler of allowed choices takes hits until it has left;
+        else -1.
+        """
+        while True:
+            found = self.attracted(hits, False, allowed)
+            if not (lost := allowed & (found[self.owners] < 0)).any():
+                return found
+            allowed = self.without_risk(allowed & ~lost)
+
+    def end_components(self, allowed: Array | None = None) -> tuple[Array, Array]:
+        """The choices by which a scheduler can stay among some states for ever, and a label for each such set."""
+        inner, labels = ~self.marked(ENDS | DIVERGES), self.labels
+        inner &= True if allowed is None else allowed
+        graphs.staying(*self.shape, self.size, labels, inner)
+        while inner.any() and not self.is_acyclic:
+            inner = self.without_risk(inner)
+            labels = self.keeping(inner).labels
+            if not graphs.staying(*self.shape, self.size, labels, inner):
+                break
+        return inner, labels

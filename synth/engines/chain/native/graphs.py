@@ -1,0 +1,129 @@
+"""Searches in a graph of states and choices.
+
+The choices of the state `s` are `picks[first[s]:last[s]]`, and the edges of the choice `c` are those from `starts[c]`
+up to `starts[c + 1]`. A state without a choice has a value that is given.
+"""
+
+from __future__ import annotations
+
+from synth.engines.chain.native.kernels import Flags, Ints, kernel
+
+
+@kernel
+def components(
+    first: Ints, last: Ints, picks: Ints, starts: Ints, targets: Ints, size: int, labels: Ints, stack: Ints, path: Ints
+) -> int:
+    """Label the strongly connected components from 0, so that no edge leads to a higher label (Tarjan, after Pearce).
+
+    `labels` must be 0. While the search runs, it holds a state's lowest link, or a negative number once it is done.
+    `path` has four entries for each state on it. States without choices get -1.
+    """
+    count, top, clock = 0, 0, 0
+    for state in range(size):
+        if first[state] == last[state]:
+            labels[state] = -1
+    for root in range(size - 1, -1, -1):
+        depth, entering = 0, root if labels[root] == 0 else -1
+        while entering >= 0 or depth:
+            if entering >= 0:
+                clock += 1
+                labels[entering], stack[top], top = clock, entering, top + 1
+                path[depth], path[depth + 1], path[depth + 2], path[depth + 3] = (
+                    entering,
+                    first[entering],
+                    starts[picks[first[entering]]],
+                    clock,
+                )
+                depth, entering = depth + 4, -1
+            state, pick, edge = path[depth - 4], path[depth - 3], path[depth - 2]
+            while pick < last[state] and entering < 0:
+                if edge == starts[picks[pick] + 1]:
+                    pick += 1
+                    if pick < last[state]:
+                        edge = starts[picks[pick]]
+                elif labels[targets[edge]] == 0:
+                    entering = targets[edge]
+                else:
+                    if labels[targets[edge]] > 0:
+                        labels[state] = min(labels[state], labels[targets[edge]])
+                    edge += 1
+            path[depth - 3], path[depth - 2] = pick, edge
+            if entering < 0:
+                depth -= 4
+                if labels[state] == path[depth + 3]:
+                    while labels[state] > 0:
+                        top -= 1
+                        labels[stack[top]] = -2 - count
+                    count += 1
+    for state in range(size):
+        labels[state] = max(-2 - labels[state], -1)
+    return count
+
+
+@kernel
+def group(labels: Ints, size: int, ends: Ints, order: Ints) -> None:
+    """Sort the states by their labels, and within one from the last to the first. `ends` has where each label
+    begins.
+    """
+    for state in range(size - 1, -1, -1):
+        if labels[state] >= 0:
+            order[ends[labels[state]]] = state
+            ends[labels[state]] += 1
+
+
+@kernel
+def staying(
+    first: Ints, last: Ints, picks: Ints, starts: Ints, targets: Ints, size: int, labels: Ints, allowed: Flags
+) -> int:
+    """Take from `allowed` each choice that can leave its state's component, and count those."""
+    lost = 0
+    for state in range(size):
+        for pick in range(first[state], last[state]):
+            choice = picks[pick]
+            for edge in range(starts[choice], starts[choice + 1] if allowed[choice] else 0):
+                if labels[targets[edge]] != labels[state]:
+                    allowed[choice], lost = 0, lost + 1
+                    break
+    return lost
+
+
+@kernel
+def leading(starts: Ints, targets: Ints, choices: int, states: Flags, found: Flags) -> None:
+    """Mark each choice that can lead to one of some states."""
+    for choice in range(choices):
+        for edge in range(starts[choice], starts[choice + 1]):
+            found[choice] |= states[targets[edge]]
+
+
+@kernel
+def transpose(starts: Ints, targets: Ints, choices: int, size: int, ends: Ints, arriving: Ints) -> None:
+    """The choices that lead to the state `s` are `arriving[ends[s]:ends[s + 1]]`. `ends` must be 0, and two too
+    long.
+    """
+    for edge in range(starts[choices]):
+        ends[targets[edge] + 2] += 1
+    for state in range(size):
+        ends[state + 2] += ends[state + 1]
+    for choice in range(choices):
+        for edge in range(starts[choice], starts[choice + 1]):
+            arriving[ends[targets[edge] + 1]] = choice
+            ends[targets[edge] + 1] += 1
+
+
+@kernel
+def attract(
+    ends: Ints, arriving: Ints, owners: Ints, queue: Ints, length: int, unused: Flags, missing: Ints, found: Ints
+) -> None:
+    """From the choices in the queue backwards. A state is found, with a choice, when none of its choices is
+    `missing`.
+    """
+    at = 0
+    while at < length:
+        choice, at = queue[at], at + 1
+        state = owners[choice]
+        missing[state] -= 1
+        if missing[state] == 0:
+            found[state] = choice
+            for i in range(ends[state], ends[state + 1]):
+                if unused[arriving[i]]:
+                    unused[arriving[i]], queue[length], length = 0, arriving[i], length + 1

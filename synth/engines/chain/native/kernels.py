@@ -1,0 +1,105 @@
+"""Loads the kernels of a module as machine code, from the user's cache if they have been compiled before."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import functools
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+import llvmlite
+import numpy as np
+
+from synth.base import files
+from synth.base.errors import InputError, InternalError
+
+Longs: TypeAlias = np.ndarray
+Ints: TypeAlias = np.ndarray
+Flags: TypeAlias = np.ndarray
+Doubles: TypeAlias = np.ndarray
+Singles: TypeAlias = np.ndarray
+Function = TypeVar("Function", bound=Callable[..., Any])
+_ELEMENTS = {"Longs": "i8", "Ints": "i4", "Flags": "u1 b1", "Doubles": "f8", "Singles": "f4"}
+_SCALARS: dict[str, Any] = {"int": ctypes.c_int64, "None": ctypes.c_int64, "float": ctypes.c_double}
+
+
+def prefetch(element: object) -> None:
+    """Within a kernel, asks the processor to load an array's element ahead of its use."""
+
+
+def _cache(key: bytes) -> Path | None:
+    """Only a folder that nobody else can write to is trusted with code."""
+    with contextlib.suppress(OSError, RuntimeError):
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "synth")
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+        if folder.stat().st_uid == os.getuid() and not folder.stat().st_mode & 0o022:
+            return folder / f"{hashlib.sha256(key).hexdigest()[:32]}.o"
+    return None
+
+
+def _compiled(source: str, constants: dict[str, Any], machine: Any) -> bytes:
+    import llvmlite.binding as llvm
+
+    from synth.engines.chain.native import compiler
+
+    module = llvm.parse_assembly(compiler.translate(source, constants))
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    options = llvm.create_pipeline_tuning_options(speed_level=1)
+    builder = llvm.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)
+    return machine.emit_object(module)
+
+
+@functools.cache
+def _library(name: str) -> Any:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    machine = llvm.Target.from_default_triple().create_target_machine(opt=2, jit=True)
+    module = sys.modules[name]
+    source, compiler = (
+        Path(path).read_text("utf-8") for path in (module.__file__ or "", Path(__file__).with_name("compiler.py"))
+    )
+    constants = {key: value for key, value in vars(module).items() if isinstance(value, int | float)}
+    path, stored = _cache(repr((source, compiler, constants, llvmlite.__version__, machine.triple)).encode()), b""
+    with contextlib.suppress(OSError):
+        stored = path.read_bytes() if path else b""
+    if hashlib.sha256(code := stored[32:]).digest() != stored[:32]:
+        code = _compiled(source, constants, machine)
+        with contextlib.suppress(InputError):
+            if path is not None:
+                files.write_atomically(path, hashlib.sha256(code).digest() + code)
+    library = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    library.add_object_file(llvm.ObjectFileRef.from_data(code))
+    library.finalize_object()
+    return library
+
+
+def kernel(function: Function) -> Function:
+    """The function as machine code, which is made for its whole module at the first call."""
+    *kinds, result = function.__annotations__.values()
+
+    @functools.cache
+    def loaded() -> Any:
+        signature = ctypes.CFUNCTYPE(_SCALARS[result], *(_SCALARS.get(kind, ctypes.c_void_p) for kind in kinds))
+        return signature(_library(function.__module__).get_function_address(function.__name__))
+
+    def operand(value: Any, kind: str) -> Any:
+        if kind in _SCALARS:
+            return float(value) if kind == "float" else int(value)
+        if value.dtype.str[1:] not in _ELEMENTS[kind] or not value.flags.c_contiguous:
+            raise InternalError(f"{function.__name__} is given an array of the wrong type")
+        return value.ctypes.data
+
+    @functools.wraps(function)
+    def call(*values: Any) -> Any:
+        return loaded()(*(operand(value, kind) for value, kind in zip(values, kinds, strict=True)))
+
+    return call  # type: ignore[return-value]

@@ -1,0 +1,9 @@
+class Surround:
+    def __init__(self, run):
+        pass
+
+    def prepare(self, *a):
+        pass
+
+    def improve(self, *a):
+        return ()

@@ -1,0 +1,300 @@
+"""Solves `v = b + P v` in piecewise polynomials times powers, one group of loops at a time, from the last to the first.
+
+The equation has many solutions if a loop may never end. The least is the value, so of all terms that could be left
+out, those that grow fastest are.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from synth.algebra import expr as ex
+from synth.algebra.evaluation import evaluate
+from synth.algebra.expr import Expr
+from synth.algebra.quotients import Field
+from synth.base.errors import TooLarge, Unsupported
+from synth.base.rationals import Q
+from synth.engines.analysis import coordinates, pretty
+from synth.engines.analysis.cells import UNKNOWN, bounding_box, cells
+from synth.engines.cegis import families
+from synth.engines.cegis.templates import Piece, Template, by_conditions
+from synth.engines.equations import identities, linear
+from synth.model import wp
+from synth.proof.obligations import Strengthened
+from synth.proof.smt import solver
+
+_FEW_VALUES, _MOST_PIECES, _MOST_SPLITS = 12, 64, 5
+_MOST_UNKNOWNS, _MOST_POWERS, _HIGHEST_DEGREE = 260, 8, 7
+_FAR = 60
+_BASE = ex.var("base@", "real")
+
+
+@functools.cache
+def _degree(e: Expr, names: frozenset[str]) -> int:
+    if not e.names & names or e.op in ("pow", "inv"):
+        return 0
+    degrees = [_degree(arg, names) for arg in e.args[e.op == "ite" :]]
+    return 1 if e.op == "var" else sum(degrees) if e.op == "mul" else max(degrees)
+
+
+@dataclass
+class _Group:
+    """`functions` has those of the later groups. With a `cost`, that is the gain of a step, and they count as 0."""
+
+    loop: Strengthened
+    places: list[int]
+    functions: list[Expr]
+    cost: wp.PerLocation | None
+
+    def __post_init__(self) -> None:
+        system = self.system = self.loop.system
+        self.moving = frozenset(coordinates.written_within(system, self.places))
+        self.parameters = {variable.name for variable in system.variables} - self.moving
+        self.heads = [index for index in self.places if not system.locations[index].hidden]
+        self.gains = [self.step(index, self.functions) for index in self.places]
+        self.exponents = coordinates.exponents(system, self.places)
+        atoms = (atom for index in self.places for atom in coordinates.guard_atoms(system.locations[index]))
+        self.forms = list(dict.fromkeys(a.args[0] for a in atoms if a.names & self.moving and a.args[0].sort == "int"))
+
+    def step(self, index: int, functions: Sequence[Expr]) -> Expr:
+        if self.cost is None:
+            return wp.characteristic(self.system.locations[index], functions)
+        return self.cost[index] + self.loop.next_value(index, functions)
+
+    def completed(self, at_heads: Mapping[int, Expr], step: Any) -> list[Expr]:
+        """The value at a point of choice is that of its step. Such points lead only to later ones, or to a head."""
+        functions = [at_heads.get(index, function) for index, function in enumerate(self.functions)]
+        for index in reversed([index for index in self.places if index not in self.heads]):
+            functions[index] = step(index, functions)
+        return functions
+
+    def _splits(self, index: int, live: Expr, level: int) -> list[Expr]:
+        location, box = self.system.locations[index], bounding_box(live) or {}
+        splits, count = [location.final] if location.final.names else [], 1
+        ranges = ((v.term, *box.get(v.name, (None, None))) for v in location.variables if v.sort == "int")
+        narrow = [
+            (high - low, term, low)
+            for term, low, high in ranges
+            if None not in (low, high) and 0 < high - low < _FEW_VALUES
+        ]
+        for width, term, low in sorted(narrow, key=lambda entry: entry[0]):
+            if (count := count * (width + 1)) <= _MOST_PIECES and (width < 3 or level):
+                splits += [ex.le(term, low + step) for step in range(int(width))]
+        unequal = [
+            a
+            for a in coordinates.guard_atoms(location)
+            if a.op == "eq" and a.names & self.moving and ex.is_affine(a.args[0])
+        ]
+        splits += [ex.lt(atom.args[0], 0) for atom in unequal[:2]]
+        units = ((atom.args[0], coordinates.stride(self.system, self.places, atom.args[0])) for atom in unequal[:2])
+        splits += [ex.eq(ex.floor(form / unit) * unit, form) for form, unit in units if unit != 1 or form.sort != "int"]
+        atoms = coordinates.branch_atoms(self.system, index) if level else []
+        atoms += ex.atoms(*self.gains) if level > 1 else []
+        usable = [
+            atom for atom in dict.fromkeys(atoms) if atom.names <= set(location.names) and ex.is_affine(atom.args[0])
+        ]
+        return splits + [
+            test for a in usable[:_MOST_SPLITS] for test in ([a, ex.lt(a.args[0], 0)] if a.op == "eq" else [a])
+        ]
+
+    def templates(self) -> Iterator[Template]:
+        """Ever finer pieces."""
+        seen = []
+        for level in range(3):
+            lives = {index: live for index, _, live in self.loop.heads() if index in self.heads}
+            trees = {index: by_conditions(live, self._splits(index, live, level)) for index, live in lives.items()}
+            regions = [region if index in lives else ex.FALSE for index, region in enumerate(self.loop.regions)]
+            template = Template(Strengthened(self.system, regions), families.Family("", (ex.ONE,)), trees)
+            if trees not in seen and len(template.pieces) <= 2 * _MOST_PIECES:
+                seen.append(trees)
+                yield template
+
+    def terms(self, piece: Piece, degree: int, multipliers: Sequence[Expr]) -> list[Expr]:
+        location = self.system.locations[piece.place]
+        fixed = {name for name, (low, high) in piece.box.items() if low is not None and low == high}
+        free = {name for name in location.names if name in self.moving} - fixed
+
+        def varies(e: Expr) -> bool:
+            return e.names - _BASE.names <= set(location.names) and not free.isdisjoint(e.names)
+
+        leaves = [v.term for v in location.variables if v.name in free]
+        leaves += [node for node in ex.walk(self.exponents) if node.op == "floor" and varies(node)]
+        powers = itertools.chain.from_iterable(
+            itertools.combinations_with_replacement(leaves, d) for d in range(degree + 1)
+        )
+        monomials = [math.prod(factors, start=ex.ONE) for factors in itertools.islice(powers, _MOST_UNKNOWNS + 1)]  # type: ignore[call-overload]
+        return [monomial * m for m in multipliers if m is ex.ONE or varies(m) for monomial in monomials]
+
+    def equations(
+        self, template: Template, degree: int, multipliers: Sequence[Expr], base: Expr | None = None
+    ) -> tuple[linear.Equations, list[dict[str, Expr]]]:
+        """With a `base`, the equations without gains. The second result has the terms of each piece by their
+        unknowns.
+        """
+        numbers = itertools.count()
+        terms = [
+            {f"{UNKNOWN}c{next(numbers)}": t for t in self.terms(piece, degree, multipliers)}
+            for piece in template.pieces
+        ]
+        if next(numbers) > _MOST_UNKNOWNS:
+            raise TooLarge("a closed form has too many unknowns")
+        values = [ex.total(ex.var(name, "real") * term for name, term in own.items()) for own in terms]
+
+        def without_gain(index: int, functions: Sequence[Expr]) -> Expr:
+            return wp.next_value(
+                self.system.locations[index], [f if i in self.places else ex.ZERO for i, f in enumerate(functions)]
+            )
+
+        step = self.step if base is None else without_gain
+        functions, parameters = self.completed(assembled(template, values), step), self.parameters | _BASE.names
+        following, found = {index: step(index, functions) for index in self.heads}, []
+        for piece, value in zip(template.pieces, values):
+            pinned = {name for name, (low, high) in piece.box.items() if low is not None and low == high}
+            found += identities.of(piece.premise, following[piece.place] - value, parameters, self.forms, pinned)
+        return linear.Equations(list(dict.fromkeys(found)), parameters, base), terms
+
+    def multipliers(self, template: Template, degree: int) -> list[Expr]:
+        """1, the powers in the gains, and those that a step maps to multiples of themselves."""
+        named = (node for node in ex.walk(self.gains) if node.op == "pow" and not node.args[0].names & self.moving)
+        found = [ex.ONE]
+        for base, exponent in (node.args for node in named if not ex.atoms(node.args[1])):
+            found.append(
+                ex.power(base, ex.linear((w, t) for w, t in ex.summands(exponent)[0] if t.names & self.moving))
+            )
+        for exponent in [*self.exponents, *self.exponents[:-1]][: 2 * _MOST_POWERS]:
+            own = ex.linear((w, t) for w, t in ex.summands(exponent)[0] if t.names & self.moving)
+            others = [
+                m
+                for m in dict.fromkeys(found)
+                if m is ex.ONE or not any(n.op == "pow" and n.args[1] is own for n in ex.walk((m,)))
+            ]
+            try:
+                equations, terms = self.equations(template, degree, [ex.power(_BASE, own) * m for m in others], _BASE)
+            except TooLarge:
+                continue
+            roots = linear.singular_bases(equations, [name for piece in terms for name in piece], _BASE)
+            found += [ex.power(pretty.written(equations.field, root), own) * m for root in roots for m in others]
+        return list(dict.fromkeys(found))[:_MOST_POWERS]
+
+    def reciprocals(self) -> list[Expr]:
+        """Of the linear factors that probabilities are divided by, and of their neighbours."""
+        weights = (o.weight for index in self.places for o in wp.outcomes(self.system.locations[index]))
+        found = []
+        for divisor in (node.args[0] for node in ex.walk(weights) if node.op == "inv" and node.names & self.moving):
+            field = Field([divisor])
+            factors = (field.polynomial(factor) for factor, _ in field.factors(field.of(divisor))[1])
+            found += [ex.inv(factor + step) for factor in factors if ex.is_affine(factor) for step in (0, -1, 1)]
+        return list(dict.fromkeys(found))[:_MOST_POWERS]
+
+    def regimes(self, multipliers: Sequence[Expr]) -> list[tuple[Expr, dict[str, Any]]]:
+        """Ranges of the parameters in which each power either grows or decays, each with a state."""
+        live = ex.disj(live for index, _, live in self.loop.heads() if index in self.heads)
+        bases = list(dict.fromkeys(n.args[0] for n in ex.walk(multipliers) if n.op == "pow" and n.args[0].names))[:1]
+        tests = (
+            [ex.lt(bases[0], 1), ex.lt(1, bases[0])]
+            if bases and not any(n.op == "pow" for n in ex.walk(bases))
+            else [ex.TRUE]
+        )
+        answers = [(test, solver.solve(live & test & ex.conj(ex.lt(0, base) for base in bases), 1)) for test in tests]
+        return [(test, answer.state) for test, answer in answers if answer.status == "sat"] or [(ex.TRUE, {})]
+
+    def solutions(self) -> Iterator[tuple[list[Expr], list[Expr]]]:
+        """Each with the ranges of the parameters in which it has different forms."""
+        least = max([0, *(_degree(gain, self.moving) for gain in self.gains)])
+        for template in self.templates():
+            multipliers = self.multipliers(template, max(1, min(least, 2)))
+            regimes = self.regimes(multipliers)
+            degrees = range(least, min(_HIGHEST_DEGREE, 2 * least + 2 * len(self.heads)) + 1)
+            attempts = [(degree, multipliers) for degree in degrees]
+            attempts += [(least, [*multipliers, *more]) for more in [self.reciprocals()] if more]
+            for degree, factors in attempts:
+                try:
+                    equations, terms = self.equations(template, degree, factors)
+                except TooLarge:
+                    continue
+                if found := [
+                    f for _, state in regimes if (f := self._least(template, equations, terms, state)) is not None
+                ]:
+                    tests = [test for test, _ in regimes]
+                    joined = {
+                        i: found[0][i] if len(found) == 1 else _by_regime(tests, found[0][i], found[1][i])
+                        for i in self.heads
+                    }
+                    yield self.completed(joined, self.step), tests if found[0] != found[-1] else []
+                    break
+
+    def _least(
+        self, template: Template, equations: linear.Equations, terms: list[dict[str, Expr]], state: Mapping[str, Any]
+    ) -> dict[int, Expr] | None:
+        sizes: dict[str, Any] = {}
+        for piece, own in zip(template.pieces, terms):
+            states = _two_states(piece.premise, self.system.locations[piece.place].names, self.moving, state)
+            sizes |= {name: _size(term, states) for name, term in own.items()}
+        values = linear.solve(equations.rows, sorted(sizes, key=sizes.__getitem__))
+        if values is None:
+            return None
+        sums = [
+            ex.total(
+                pretty.factored(equations.field, values[name]) * term for name, term in own.items() if name in values
+            )
+            for own in terms
+        ]
+        return assembled(template, [pretty.arithmetic(value) for value in sums])
+
+
+def _by_regime(tests: Sequence[Expr], a: Expr, b: Expr) -> Expr:
+    """Where the base is 1, the form without its power serves."""
+    plain = not any(node.op == "pow" for node in ex.walk((a,)))
+    return ex.ite(~tests[1] if plain else tests[0], a, b)
+
+
+def _two_states(
+    premise: Expr, names: Sequence[str], moving: frozenset[str], sample: Mapping[str, Any]
+) -> list[dict[str, Any]]:
+    """One in a piece, and one further along every direction in which that is open. The sample has the parameters."""
+    near: dict[str, Any] = {name: 0 if name in moving else sample.get(name, 1) for name in names}
+    far = {name: value + _FAR * (name in moving) for name, value in near.items()}
+    held = ex.substitute(premise, {name: ex.num(value) for name, value in near.items() if name not in moving})
+    for cell, _ in itertools.islice(cells(held, ex.ZERO), 1):
+        rays = [ray for ray, _ in cell.cone.rays if not ray[0]] + list(cell.cone.lines)
+        for name, value in cell.vertices()[0].items():
+            axis = next(axis for node, axis in cell.axes.items() if node.op == "var" and node.data == name)
+            near[name], far[name] = math.ceil(value), math.ceil(value) + _FAR * sum(ray[axis] for ray in rays)
+    return [near, far]
+
+
+def _size(term: Expr, states: Sequence[Mapping[str, Any]]) -> tuple[Any, int]:
+    """How much the powers and quotients in a term grow from one state to another, and then its degree."""
+    try:
+        factors = [node for node in ex.walk((term,), lambda n: n.op != "ite") if node.op in ("pow", "inv")]
+        near, far = (math.prod(abs(Q(evaluate(node, state))) for node in factors) for state in states)
+    except Unsupported:
+        return math.inf, 0
+    return far / near if near else 1, _degree(term, term.names)
+
+
+def assembled(template: Template, values: Sequence[Expr]) -> dict[int, Expr]:
+    """The function at each head, from the value on each piece."""
+    by_name = {name: value for piece, value in zip(template.pieces, values) for name in piece.terms}
+    functions = template.functions(lambda name, term: by_name[name])
+    return {piece.place: functions[piece.place] for piece in template.pieces}
+
+
+def solve(loop: Strengthened, cost: wp.PerLocation | None = None) -> Iterator[tuple[list[Expr], list[Expr]]]:
+    """Candidates for the value, or with a `cost` for the solution of `r = cost + P r` on the live states."""
+    groups = [g for g in coordinates.components(loop.system) if any(loop.regions[index] is not ex.FALSE for index in g)]
+
+    def from_group(count: int, functions: list[Expr], regimes: list[Expr]) -> Iterator[tuple[list[Expr], list[Expr]]]:
+        if not count:
+            yield functions, regimes
+            return
+        group = _Group(loop, groups[count - 1], functions, cost)
+        for found, own in group.solutions() if group.heads else [(group.completed({}, group.step), [])]:
+            yield from from_group(count - 1, found, regimes or own)
+
+    return from_group(len(groups), [ex.ZERO] * len(loop.regions), [])

@@ -1,0 +1,231 @@
+"""PRISM's property language to syntax trees, with Storm's additions.
+
+What is valid but not supported becomes a node that holds its error, so that it harms no other property of its file.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from synth.base.errors import InputError
+from synth.lang.prism.parser import SUM, ModelParser
+from synth.lang.syntax import END, Node, is_name
+
+_ORDERS = ("<", "<=", ">=", ">")
+_OPERATOR = re.compile("(P|R|T|S|LRA)(min|max)?")
+_FUNCTIONS = ("min", "max", "floor", "ceil", "round", "pow", "mod", "log", "func")
+_CLOSING = {"[": "]", "(": ")", "{": "}"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A property of a file. One without a name goes by its position."""
+
+    name: str
+    node: Node
+    text: str
+
+
+class PropertyParser(ModelParser):
+    inside = False
+    """Whether the parser stands within the brackets of an operator."""
+
+    def closing(self) -> int:
+        """The position after the bracket that closes the one at hand."""
+        depth = 0
+        for position in range(self.at, len(self.tokens)):
+            depth += (self.tokens[position] == self.token) - (self.tokens[position] == _CLOSING[self.token])
+            if not depth:
+                return position + 1
+        raise self.error(f"syntax error: this '{self.token}' is never closed")
+
+    def refused(self, what: str, offset: int) -> Node:
+        """Passes over the brackets at hand."""
+        self.go_to(self.closing())
+        return Node("refused", (self.error(f"unsupported: {what}", offset),), offset)
+
+    def operand(self, weakest: int) -> Node:
+        token, offset = self.token, self.offset
+        if (token, self.peek()) in (("<", "<"), ("[", "[")):
+            while self.token not in ("P", "R", "Pmin", "Pmax", "Rmin", "Rmax", "(", END):
+                self.next()
+            self.expression(SUM)
+            return Node("refused", (self.error("unsupported: a coalition operator", offset),), offset)
+        if (token in ("E", "A") and self.peek() == "[") or (token in ("multi", "quantile") and self.peek() == "("):
+            return self.refused(f"the operator {self.next()}", offset)
+        if token == "filter" and self.peek() == "(":
+            return self.filter()
+        if _OPERATOR.fullmatch(token) and (node := self.query()) is not None:
+            return node
+        if self.inside and self.starts_path():
+            return self.path()
+        if self.inside and self.take("("):
+            inner = self.path()
+            self.expect(")")
+            return Node("group", (inner,), inner.offset) if inner.kind == "sum" else inner
+        return super().operand(weakest)
+
+    def filter(self) -> Node:
+        offset = self.offset
+        self.go_to(self.at + 2)
+        kind = self.next() if self.token != END else ""
+        self.expect(",")
+        parts = self.expression(), self.expression() if self.take(",") else None
+        self.expect(")")
+        return Node("filter", parts, offset, {"&": "forall", "|": "exists", "+": "sum"}.get(kind, kind))
+
+    def braced(self) -> Node:
+        self.expect("{")
+        return self.until("}")
+
+    def query(self) -> Node | None:
+        """None if the letter at hand is only a name. The parts are the reward, the optimum, the threshold and
+        the path.
+        """
+        start, offset, depth, threshold = self.at, self.offset, self.depth, None
+        word = self.next()
+        letter, optimum = word.removesuffix("min").removesuffix("max"), word[-3:] if word[-3:] in ("min", "max") else ""
+        reward, extra = self.braced() if self.token == "{" else None, self.token == "{"
+        while self.token == "{":
+            self.go_to(self.closing())
+        optimum = self.next() if self.token in ("min", "max") and not optimum else optimum
+        begin = self.offset
+        if self.token in _ORDERS:
+            try:
+                relation = self.next()
+                threshold = Node("threshold", (self.expression(SUM),), begin, relation)
+            except InputError:
+                self.depth = depth
+        asked = threshold is not None or (self.take("=") and self.take("?"))
+        if not asked or self.token != "[":
+            self.go_to(start)
+            return None
+        if letter in ("S", "LRA") or extra:
+            return self.refused(
+                "a discount or a ratio of rewards" if extra else f"the operator {letter} (steady state)", offset
+            )
+        bracket, end, outer = self.offset, self.closing(), self.inside
+        try:
+            self.next()
+            self.inside = True
+            body, given = self.reward_path() if letter != "P" else self.path(), self.path() if self.take("||") else None
+            states = self.braced() if self.token == "{" else None
+            extremes = set()
+            while self.token == "{" and self.peek() in ("min", "max"):
+                extremes.add(self.braced().text)
+            self.expect("]")
+        except InputError as error:
+            self.go_to(end)
+            return Node("refused", (error,), offset)
+        finally:
+            self.inside, self.depth = outer, depth
+        question = self.source.text[offset:begin] + "=? " + self.source.text[bracket : self.offsets[end - 1] + 1]
+        node = Node("query", (reward, optimum, threshold, body, given, " ".join(question.split())), offset, letter)
+        kind = "forall" if threshold else "range" if len(extremes) == 2 else extremes.pop() if extremes else "state"
+        return node if states is None else Node("filter", (node, states), offset, kind)
+
+    def reward_path(self) -> Node:
+        token, offset = self.token, self.offset
+        if token in ("S", "LRA") and self.peek() in ("]", "{") or token.endswith("discount"):
+            raise self.unsupported(f"the operator {token} " + ("(discounting)" if "d" in token else "(steady state)"))
+        if token in ("C", "I") and self.peek() in ("]", "{", "^", "=", *_ORDERS):
+            self.next()
+            return Node("cumulative" if token == "C" else "instant", self.windows(), offset)
+        return self.path()
+
+    def starts_path(self) -> bool:
+        """A variable may be called F, G or X too."""
+        if self.token not in ("F", "G", "X"):
+            return False
+        if self.peek() not in ("=", *_ORDERS):
+            return self.peek() not in (*self.INFIX, "]", ")", "U", END) or self.peek() in ("-", "^")
+        start, depth = self.at, self.depth
+        self.go_to(start + 2)
+        self.step_bound()
+        operand = self.token not in (*self.INFIX, "]", ")", "U", "W", "R", "||", END)
+        self.go_to(start)
+        self.depth = depth
+        return operand
+
+    def path(self) -> Node:
+        """An expression, whose operands may be paths. The parts of a path are its two sides and then its windows."""
+        offset = self.offset
+        if self.starts_path():
+            word, windows = self.next(), self.windows()
+            self.deeper()
+            node = Node("path", (None, self.path(), *windows), offset, word)
+            self.depth -= 1
+            return node
+        left = self.expression()
+        if self.token not in ("U", "W", "R"):
+            return left
+        word, windows = self.next(), self.windows()
+        return Node("path", (left, self.path(), *windows), offset, word)
+
+    def step_bound(self) -> Node:
+        """In `F<=k (g)`, the name is no function."""
+        inside, self.inside = self.inside, False
+        node = (
+            self.name()
+            if is_name(self.token) and self.peek() == "(" and self.token not in _FUNCTIONS
+            else self.expression(SUM)
+        )
+        self.inside = inside
+        return node
+
+    def window(self, reward: Node | None = None) -> Node:
+        """The parts are the reward that it counts, or None for steps, and its ends. The text is the relation."""
+        offset, relation = self.offset, self.token
+        if self.take("["):
+            return Node("window", (reward, self.until(","), self.until("]")), offset, "[]")
+        if relation not in ("=", *_ORDERS):
+            raise self.unexpected("a bound")
+        self.next()
+        end = self.step_bound()
+        return Node(
+            "window", (reward, None if "<" in relation else end, None if ">" in relation else end), offset, relation
+        )
+
+    def named_window(self) -> Node:
+        if self.token == "time":
+            raise self.unsupported("a time bound")
+        self.take("steps")
+        return self.window(self.braced() if self.take("rew") or self.token == "{" else None)
+
+    def windows(self) -> tuple[Node, ...]:
+        if self.take("^"):
+            self.expect("{")
+            found = self.separated(self.named_window, ",")
+            self.expect("}")
+            return found
+        return self.separated(self.named_window, ",") if self.token in ("{", "[", "=", *_ORDERS) else ()
+
+    def entry(self, position: int) -> Entry:
+        name = str(position)
+        if self.token[:1] == '"' and self.peek() == ":":
+            name = self.quoted().text.strip('"')
+            self.next()
+        first, node = self.at, self.expression()
+        spans = [(self.offsets[at], self.offsets[at + 1], self.tokens[at]) for at in range(first, self.at)]
+        text = "".join(token + " " * (end - start > len(token)) for start, end, token in spans).strip()
+        if self.token != END and not self.take(";") and "\n" not in self.source.text[spans[-1][0] : self.offset]:
+            raise self.unexpected("';' or a new line after a property")
+        return Entry(name, node, text)
+
+    def file(self) -> tuple[list[Node], dict[str, Entry]]:
+        """The declarations and the properties. A property ends only where its expression cannot go on."""
+        declarations, entries = [], {}  # type: ignore[var-annotated]
+        while self.token != END:
+            if (declared := self.declaration()) is not None:
+                declarations.append(declared)
+            elif not self.take(";"):
+                offset, entry = self.offset, self.entry(len(entries) + 1)
+                if entries.setdefault(entry.name, entry) is not entry:
+                    raise self.error(f"two properties are named '{entry.name}'", offset)
+        return declarations, entries
+
+    def only_entry(self) -> Entry:
+        entry = self.entry(1)
+        self.expect(END)
+        return entry

@@ -1,0 +1,209 @@
+"""From true bounds on several expectations to bounds on a formula of them."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+from synth.algebra import expr as ex
+from synth.algebra import intervals
+from synth.algebra.expr import Expr
+from synth.base import rationals
+from synth.base.errors import Unsupported
+from synth.base.rationals import INFINITY, Q
+from synth.lang.problem import Bound, Question, opposite
+from synth.lang.terms import INFINITE, as_number
+from synth.model.system import ENTRY, Fault
+from synth.proof import enclosures, facts
+from synth.proof.certificate import Fact, Kind
+from synth.proof.enclosures import Enclosure, NoValue
+from synth.proof.facts import Goal
+from synth.proof.obligations import Obligation, Rejected, Settle, require
+
+State = dict[str, Any] | None
+"""None stands for all initial states at once, where they are too many to list."""
+
+
+def states(question: Question, among: Expr | None) -> list[State]:
+    variables = facts.variables(question)
+    if among is not None:
+        return [dict(zip(question.scope.variables, state)) for state in question.states_among(among)]
+    read = {name for task in question.tasks for name in task.for_tables.system.locations[ENTRY].names}
+    entry = [variable for variable in variables if variable.name in read or question.problem.language != "pgcl"]
+    try:
+        found = facts.listing(entry, variables, facts.admitted(question), question.claims.values())
+    except Unsupported:
+        return [None]
+    return [dict(zip(found.names, state)) for state in found.states]
+
+
+class Known:
+    """`proved` has the facts about each part that the checker has accepted."""
+
+    def __init__(self, question: Question, proved: Sequence[Sequence[Fact]]) -> None:
+        self.question, self.formula = question, question.formula
+        self.tasks = dict(zip(self.formula.parts, question.tasks))
+        self.goals = {
+            name: [(f, facts.goal(task, f)) for f in found] for (name, task), found in zip(self.tasks.items(), proved)
+        }
+        self.filtered: dict[str, Enclosure] = {}
+        self.rows: dict[str, dict[tuple[Any, ...], int]] = {}
+
+    def _bound(self, name: str, fact: Fact, goal: Goal, state: State) -> Any:
+        """What a fact says in a state, if anything."""
+        task = self.tasks[name]
+        if fact.at is None and goal.each is None:
+            readable = (goal.bound.value.names | goal.bound.infinite.names) <= (state or {}).keys()
+            return facts.value_at(goal.bound, state or {}) if readable else None
+        if state is None:
+            return None
+        names = task.for_tables.system.locations[ENTRY].names
+        entry = tuple(state[n] for n in names)
+        if fact.at is not None:
+            here = fact.value is not None and entry == tuple(rationals.from_ratio(fact.at[n]) for n in names)
+            return facts.value_at(goal.bound, {}) if here else None
+        if name not in self.rows:
+            self.rows[name] = {
+                one: row for row, one in enumerate(facts.starts(task.for_tables, facts.admitted(task)).entries())
+            }
+        return (goal.each or ())[self.rows[name][entry]]
+
+    def _part(self, name: str, state: State) -> Enclosure:
+        found: dict[str, list[Any]] = {
+            "lower": [Q(0)],
+            "upper": [Q(1) if self.formula.parts[name].is_probability else INFINITY],
+        }
+        for fact, goal in self.goals[name]:
+            found[fact.side] += [bound for bound in [self._bound(name, fact, goal, state)] if bound is not None]
+        return max(found["lower"]), min(found["upper"])
+
+    def _filter(self, name: str) -> Enclosure:
+        over = self.formula.filters[name]
+        listed = states(self.question, over.among)
+        if None in listed and over.kind not in ("min", "max"):
+            raise NoValue("a filter ranges over too many states", False)
+        if (not listed and over.kind != "sum") or (over.kind == "state" and len(listed) > 1):
+            raise NoValue(f"the filter '{over.kind}' finds {len(listed)} states", True)
+        values = [
+            self.enclosure(over.value, over.faults, state) for state in listed[: 1 if over.kind == "first" else None]
+        ]
+        if over.kind in ("min", "max"):
+            low, high = map(min if over.kind == "min" else max, zip(*values))
+            return low, high
+        share = Q(1, len(values) if over.kind == "avg" else 1)
+        low, high = (end if abs(end) == INFINITY else end * share for end in enclosures.total(values))
+        return low, high
+
+    def _variable(self, state: State, name: str) -> Enclosure:
+        if name in self.tasks:
+            return self._part(name, state)
+        if name in self.formula.filters:
+            if name not in self.filtered:
+                self.filtered[name] = self._filter(name)
+            return self.filtered[name]
+        if name == INFINITE or state is not None:
+            return (INFINITY, INFINITY) if name == INFINITE else (state[name], state[name])  # type: ignore[index]
+        low, high = (intervals.implied(facts.admitted(self.question), {}) or {}).get(name, (None, None))
+        return -INFINITY if low is None else low, INFINITY if high is None else high
+
+    def enclosure(self, value: Expr, faults: Sequence[Fault], state: State) -> Enclosure:
+        variable = functools.partial(self._variable, state)
+        for fault in faults:
+            surely, maybe = enclosures.enclose(fault.condition, variable)
+            if maybe:
+                raise NoValue(fault.cause, surely)
+        return enclosures.enclose(as_number(value), variable)
+
+    def at(self, state: State) -> Enclosure:
+        """The question's value. Raises `NoValue` unless it is known to have one."""
+        return self.enclosure(self.formula.value, self.formula.faults, state)
+
+    def _symbolically(self, side: Any, bound: Bound) -> Obligation:
+        """That formulas around the parts, all of them finite, put the value beyond a bound in every initial state."""
+        premises, finite, admitted = [], [], facts.admitted(self.question)
+        for name, goals in self.goals.items():
+            part, usable = ex.var(name, "real"), [g for fact, g in goals if fact.at is None and g.each is None]
+            capped = self.formula.parts[name].is_probability
+            premises += [ex.le(0, part), ex.le(part, 1) if capped else ex.TRUE]
+            premises += [
+                g.bound.infinite | (ex.le(g.bound.value, part) if g.side == "lower" else ex.le(part, g.bound.value))
+                for g in usable
+            ]
+            finite.append(ex.disj([ex.truth(capped), *(~g.bound.infinite for g in usable if g.side == "upper")]))
+        holds = ex.conj(
+            [
+                *finite,
+                *(~fault.condition for fault in self.formula.faults),
+                Goal(side, bound, admitted).met_by(as_number(self.formula.value)),
+            ]
+        )
+        # A part whose two formulas are the same has that value, which spares the solver a variable.
+        sides = {
+            name: [
+                {
+                    g.bound.value
+                    for f, g in goals
+                    if f.at is None and g.each is None and g.side == s and g.bound.infinite is ex.FALSE
+                }
+                for s in ("lower", "upper")
+            ]
+            for name, goals in self.goals.items()
+        }
+        exact = {name: next(iter(lower & upper)) for name, (lower, upper) in sides.items() if lower & upper}
+        return Obligation(
+            "the parts give the claim",
+            "the entry",
+            admitted & ex.substitute(ex.conj(premises), exact),
+            ex.substitute(holds, exact),
+        )
+
+    def check(self, kind: Kind, fact: Fact, settle: Settle) -> None:
+        """Raise `Rejected` unless a fact about the whole question follows, and settles what `kind` says."""
+        question, among = self.question, self.formula.among
+        fitting = (fact.value is None) == (kind == "prove") and fact.formula is None and fact.each is None
+        require(fitting and (fact.at is None) != (kind == "refute"), "the facts fit the kind of certificate")
+        require(
+            kind == "bound" or (opposite(fact.side) if kind == "refute" else fact.side) in question.claims,
+            "the problem makes the claim that is proved",
+        )
+        settle(
+            Obligation(
+                "the claim is defined",
+                "the entry",
+                facts.admitted(question),
+                ~ex.disj(f.condition for f in question.faults),
+            )
+        )
+        listed = states(question, among)
+        if kind == "refute":
+            state = (
+                facts.witness(question, fact)
+                if among is None
+                else {n: rationals.from_ratio(x) for n, x in (fact.at or {}).items()}
+            )
+            require(among is None or state in listed, "the witness is an admitted initial state")
+            facts.require_contradicts(fact, question.claims[opposite(fact.side)], state)
+            listed = [state]
+        claim = question.claims[fact.side] if fact.value is None else None
+        if (
+            None in listed
+            and claim is not None
+            and not self.formula.filters
+            and INFINITE not in self.formula.value.names
+        ):
+            settle(self._symbolically(fact.side, claim))
+            return
+        for case in listed:
+            try:
+                reached = self.at(case)[fact.side == "upper"]
+            except NoValue as cause:
+                raise Rejected("the question has a value", f"fails: {cause}") from None
+            require(
+                case is not None or claim is None or not (claim.value.names | claim.infinite.names),
+                "the parts give the claim",
+            )
+            wanted = rationals.from_signed(fact.value or "") if claim is None else facts.value_at(claim, case or {})
+            require(
+                facts.meets(fact.side, reached, wanted, claim is not None and claim.strict), "the parts give the claim"
+            )

@@ -1,0 +1,78 @@
+"""Every property of a properties file in one run."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from synth.base import files
+from synth.base.errors import InputError
+from synth.engines.job import Job, Send
+from synth.lang import tasks
+from synth.lang.prism import properties
+from synth.proof.results import Result
+from synth.runs import executors
+from synth.search import workers
+
+
+@dataclass(frozen=True)
+class Row:
+    """`verdict` is that of the result, or `error` or `unsupported` where the property cannot be asked."""
+
+    name: str
+    verdict: str
+    result: Result
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"property": self.name, **self.result.to_dict(), "verdict": self.verdict}
+
+
+def names(job: Job) -> list[str]:
+    try:
+        return workers.call(lambda: list(properties.listed(job.problem, [])[2]), job.timeout)
+    except workers.Stopped as cause:
+        raise InputError(f"reading {job.problem.properties_name} {cause}") from None
+
+
+def _answer_each(job: Job, asked: Sequence[str], send: Send) -> None:
+    """Each property is read here, so that the workers of its engines inherit the model and what is known of it."""
+    for name in asked:
+        own = replace(job, problem=replace(job.problem, property=name))
+        with contextlib.suppress(InputError):
+            own = replace(
+                own, mode="prove" if tasks.load(own.problem).claims else "infer" if job.mode == "infer" else "bound"
+            )
+        send((name, executors.answer(own, warm=False)))
+
+
+def run(job: Job, asked: Sequence[str], certificates: str | None, progress: Callable[[int, int], None]) -> list[Row]:
+    """The time limit is for each property. `certificates` names a folder."""
+    folder, rows, errors = None if certificates is None else files.folder(certificates), [], set()
+    with workers.Workers() as crew:
+        crew.start("", functools.partial(_answer_each, job, asked))
+        for _, message in crew.messages(float("inf")):
+            if isinstance(message, Exception):
+                raise message
+            if isinstance(message, workers.Ended):
+                break
+            name, answer = message
+            verdict = (
+                answer.result.verdict
+                if not answer.error
+                else "unsupported"
+                if "unsupported" in answer.error
+                else "error"
+            )
+            rows.append(Row(name, verdict, answer.result))
+            errors.add(answer.error)
+            if folder is not None and answer.certificate is not None:
+                files.write_atomically(folder / f"{files.safe_name(name)}.cert", answer.certificate)
+            progress(len(rows), len(asked))
+    if len(errors) == 1 and (error := errors.pop()):  # it lies in the model
+        raise InputError(error)
+    return rows + [
+        Row(name, "unknown", Result("unknown", "", reason="the worker crashed")) for name in asked[len(rows) :]
+    ]

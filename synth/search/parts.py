@@ -1,0 +1,206 @@
+"""Questions that take several races: those made of several expectations, and `infer`.
+
+This runs in a worker of its own, which sends a whole result whenever it has a better one.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from synth.base import rationals
+from synth.base.errors import InputError
+from synth.engines import loading
+from synth.engines.analysis import probes
+from synth.engines.context import Context
+from synth.engines.job import Job, Mode, Note, Send
+from synth.lang.problem import SIDES, Side, opposite
+from synth.proof import combination, facts, verdict, wording
+from synth.proof.certificate import Fact, Kind
+from synth.proof.enclosures import NoValue
+from synth.proof.obligations import Rejected
+from synth.proof.verdict import Accepted, Ledger
+from synth.search import formulas, race
+from synth.search.standings import Standings, narrow
+
+_PRECISIONS = (1 / 8, 1e-3, 1e-6, 0)
+"""For the parts, as shares of the precision of the whole. A difference can lose any number of digits."""
+_RESERVE = 0.92
+"""The share of the time that the races get. The rest is for putting their results together."""
+_PROBES_A_SCALE = 3
+
+
+class _Search:
+    def __init__(self, job: Job, deadline: float, send: Send) -> None:
+        self.job, self.deadline, self.send = job, deadline, send
+        self.question = loading.question_of(job)
+        self.problem = self.question.problem
+        self.ledger = Ledger("prove" if job.mode == "prove" else "bound", wording.statement(self.question))
+
+    @property
+    def settled(self) -> bool:
+        return self.ledger.refutation is not None or (self.job.mode == "prove" and self.ledger.complete)
+
+    def race(self, mode: Mode, part: int, share: float, **changes: Any) -> list[Accepted]:
+        seconds = (self.deadline - time.monotonic()) * share * _RESERVE
+        job = replace(self.job, **{"mode": mode, "part": part, "timeout": seconds, "sides": SIDES, **changes})
+        listed, standings = self.question.tasks[part].listed, Standings(job)
+        if seconds > 0 and listed != []:
+            timed_out, _ = race.contest(
+                job if listed is None else replace(job, engine="chain"), standings, self.progress
+            )
+            self.send(
+                Note("limit", f"the time limit of {self.job.timeout:g} s is reached", "time")
+                if timed_out
+                else Note("progress", "")
+            )
+        for kind in ("warning", "obstacle", "limit", "advice"):
+            for topic, text in standings.notes[kind].items():
+                self.send(Note(kind, text, topic))  # type: ignore[arg-type]
+        return standings.parts
+
+    def progress(self, text: str) -> None:
+        self.send(Note("progress", text))
+
+    def each_part(self, mode: Mode, share: float = 1, **changes: Any) -> list[Accepted]:
+        count = len(self.question.tasks)
+        return [
+            found for part in range(count) for found in self.race(mode, part, share / (count - part * share), **changes)
+        ]
+
+    def offer(self, kind: Kind, stated: Sequence[Fact], parts: Sequence[Accepted]) -> bool:
+        try:
+            self.ledger.enter(verdict.accept_combination(self.problem, kind, tuple(stated), parts))
+        except Rejected as rejection:
+            self.send(Note("obstacle", str(rejection), "combination"))
+            return False
+        self.send(self.ledger.result())
+        return True
+
+    def refute(self, state: dict[str, Any], ends: dict[Side, Any], parts: Sequence[Accepted]) -> bool:
+        for side, claim in self.question.claims.items():
+            if facts.meets(opposite(side), ends[opposite(side)], facts.value_at(claim, state), not claim.strict):
+                whole = state if self.question.formula.among is not None else formulas.completed(self.question, state)
+                at, value = (
+                    {name: rationals.ratio(x) for name, x in whole.items()},
+                    rationals.ratio(ends[opposite(side)]),
+                )
+                if self.offer("refute", [Fact(opposite(side), value, at)], parts):
+                    return True
+        return False
+
+    def combine(self, states: Sequence[combination.State], parts: Sequence[Accepted]) -> bool:
+        """Offer what the parts give. True if closer bounds on them would change nothing."""
+        known = verdict.known(self.problem, parts)
+        try:
+            found = [dict(zip(SIDES, known.at(state))) for state in states]
+        except NoValue as cause:
+            self.send(
+                Note("final", f"The question has no value: {cause}.", "no value")
+                if cause.certain
+                else Note("obstacle", f"could not rule out that {cause}", "combination")
+            )
+            return cause.certain
+        if self.job.mode != "prove":
+            if not found:
+                raise InputError("the filter finds no state")
+            ends: dict[Side, Any] = {
+                "lower": min(one["lower"] for one in found),
+                "upper": max(one["upper"] for one in found),
+            }
+            exact = ends["lower"] == ends["upper"]
+            shown = {
+                s: v
+                if abs(v) == rationals.INFINITY or exact
+                else rationals.rounded(rationals.Q(v), self.digits, s == "upper")
+                for s, v in ends.items()
+            }
+            self.offer("bound", [Fact(side, rationals.ratio(value)) for side, value in shown.items()], parts)
+            return all(narrow(one["lower"], one["upper"], self.job.precision * 0.9) for one in found)
+        if any(state is not None and self.refute(state, one, parts) for state, one in zip(states, found)):
+            return True
+        return self.offer("prove", [Fact(side) for side in self.question.claims], parts)
+
+    @property
+    def digits(self) -> int:
+        return max(17, len(str(int(1 / max(self.job.precision, 1e-300)))) + 3)
+
+    def by_numbers(self, states: Sequence[combination.State]) -> None:
+        parts: list[Accepted] = []
+        for share in _PRECISIONS if self.job.precision else (0,):
+            earlier, parts = parts, self.each_part("bound", precision=self.job.precision * share)
+            if len(parts) < len(earlier) or time.monotonic() > self.deadline - self.job.timeout * (1 - _RESERVE):
+                parts = earlier + parts
+            if self.combine(states, parts):
+                self.send(Note("final", ""))
+                return
+            if (
+                {fact for one in parts for fact in one.facts if fact.each is None}
+                == {fact for one in earlier for fact in one.facts if fact.each is None}
+                and earlier
+                and len(states) == 1
+            ):
+                return
+
+    def at_probes(self, parts: Sequence[Accepted] | None) -> None:
+        """Look for a refutation: in the formulas that bound the parts, or else by bounding them in single states."""
+        context = Context(replace(self.job, mode="bound", part=0), self.deadline, self.send)
+        for states in probes.growing(context.system, context.admitted, context.some_state or {}):
+            for state in states if parts is not None else states[:: -(-len(states) // _PROBES_A_SCALE)]:
+                at = tuple((name, rationals.ratio(value)) for name, value in state.items())
+                found = self.each_part("bound", 0.1, state=at, engine="chain") if parts is None else parts
+                with contextlib.suppress(NoValue):
+                    if self.refute(state, dict(zip(SIDES, verdict.known(self.problem, found).at(state))), found):
+                        return
+
+    def by_formulas(self, share: float) -> bool:
+        """True if the question is settled."""
+        parts = formulas.best(self.question, self.each_part("infer", share))
+        if self.job.mode == "infer":
+            with contextlib.suppress(Rejected):
+                if (result := formulas.combined(self.question, parts, self.job.sides)) is not None:
+                    self.send(result)
+                    return result.exact
+            return False
+        if not self.offer("prove", [Fact(side) for side in self.question.claims], parts):
+            self.at_probes(parts)
+        return self.settled
+
+
+def _infer_directly(search: _Search) -> None:
+    if search.question.tasks[0].aggregate != "all":
+        result = race.run(replace(search.job, mode="bound", timeout=(search.deadline - time.monotonic()) * _RESERVE))
+        texts = [
+            None if v is None else rationals.ratio(v).replace("inf", "infinity") for v in (result.lower, result.upper)
+        ]
+        search.send(replace(result, lower_formula=texts[0], upper_formula=texts[1]))
+    elif parts := formulas.best(search.question, search.race("infer", 0, 1, sides=search.job.sides)):
+        search.send(verdict.inference(*verdict.inferred(search.problem, parts)))
+
+
+def run(job: Job, deadline: float, send: Send) -> None:
+    search = _Search(job, deadline, send)
+    if search.question.direct:
+        _infer_directly(search)
+        return
+    if search.question.tasks:
+        Context(replace(job, mode="bound", part=0), deadline, send).require_initial_state()
+    states = combination.states(search.question, search.question.formula.among)
+    if job.mode == "bound" or (job.mode == "prove" and None not in states):
+        search.by_numbers(states)
+        return
+    # A square is a polynomial, where the negative part of one is not.
+    squares = (
+        _Search(replace(job, problem=replace(job.problem, split="squares")), deadline, send)
+        if job.problem.split
+        else None
+    )
+    if (squares is not None and squares.by_formulas(0.4)) or search.by_formulas(0.5 if job.mode == "prove" else 1):
+        send(Note("final", ""))
+    elif job.mode == "prove":
+        search.at_probes(None)
+        if search.settled:
+            send(Note("final", ""))
