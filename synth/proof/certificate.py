@@ -128,13 +128,14 @@ class Park:
 @dataclass(frozen=True)
 class Sector:
     """The states in which `sign` times the variable `axis` is `start` or more, and other variables' ratios to that
-    lie between two ends.
+    lie between two ends. Variables count from the `centre`.
     """
 
     axis: str
     sign: int
     start: int
     ratios: tuple[tuple[str, str, str], ...]
+    centre: tuple[tuple[str, int], ...] = ()
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,13 @@ class Chain:
             np.minimum(found["upper"].values, 1, out=found["upper"].values)
         return found
 
+    def column(self, outside: Outside, side: Side, precision: float, start: Column) -> Column:
+        """One side again, for other values outside the table."""
+        found = self.optimum.column(side, self.outside_values(outside, side), precision, start)
+        if side == "upper" and self.is_probability and outside.at_most_one:
+            np.minimum(found.values, 1, out=found.values)
+        return found
+
     def escape(self, columns: dict[Side, Column], outside: Outside) -> float:
         """Where a ceiling of 1 stands outside, the gap between the bounds is that chance."""
         if self.closed or (

@@ -18,9 +18,9 @@ from synth.engines.chain.solution import Solved
 from synth.model import batches
 
 if TYPE_CHECKING:
-    from synth.engines.chain.surround import Surround
+    from synth.engines.chain.far.surround import Surround
 
-_GROWTH = 6
+_GROWTH, _CHEAP = 6, 100_000
 _LEAST_TO_GIVE_UP = 1_500_000
 """Bounds that stand still on fewer states may be waiting for a long counter."""
 _BYTES_A_STATE, _BYTES_AN_EDGE = 130, 22
@@ -34,7 +34,7 @@ class _Rounds:
     def __init__(self, run: ChainRun) -> None:
         self.run, self.explorer = run, explore.Explorer(run.system, run.regions, run.entries)
         self.origin = regions.origin(run.system, run.context.admitted if run.sample.whole else ex.TRUE) | run.origin
-        self.distance, self.before, self.round_states = 8, (4, 1), math.inf
+        self.distance, self.before, self.round_states = 8, (0.5, 1), math.inf
         self.surround: Surround | None = None
         self.racing, self.waited = run.job.engine == "auto" and not run.job.chain_first, False
 
@@ -44,8 +44,8 @@ class _Rounds:
             self.waited = True
             time.sleep(max(0, min(seconds, self.run.context.seconds_left() / 10)))
 
-    def wall(self, direction: regions.Direction) -> Expr:
-        return direction.within(self.distance, self.origin)
+    def wall(self, direction: regions.Direction, distance: int | None = None) -> Expr:
+        return direction.within(self.distance if distance is None else distance, self.origin)
 
     def at_limit(self) -> bool:
         states, edges = self.explorer.states, self.explorer.edges
@@ -60,9 +60,11 @@ class _Rounds:
             return self.at_limit() or self.explorer.states > self.round_states or time.monotonic() > pause
 
         walled = regions.confined(run.system, run.regions, run.runaways, self.wall)
-        if self.surround is not None:
-            self.surround.prepare(self.explorer, self.distance, self.origin)
-        return self.explorer.explore(walled, full, run.most_states)
+        complete = self.explorer.explore(walled, full, run.most_states)
+        if complete and self.surround is not None:
+            self.surround.prepare(self.explorer, self.distance, self.wall)
+            return self.explorer.explore(walled, full, run.most_states)
+        return complete
 
     def region(self, chain: packed.Chain, complete: bool) -> list[str]:
         """The region in words, without the walls that no run has met."""
@@ -81,7 +83,9 @@ class _Rounds:
         )
         escape = chain.escape(columns, outside)
         far = (
-            self.surround.improve(chain, columns, precision) if complete and self.surround and not chain.closed else ()
+            self.surround.improve(chain, outside, columns, precision)
+            if complete and self.surround and not chain.closed
+            else ()
         )
         return chain.solved(columns, escape, far)
 
@@ -121,7 +125,7 @@ class _Rounds:
             and not run.context.regions
             and run.beyond is not None
         ):
-            from synth.engines.chain import surround
+            from synth.engines.chain.far import surround
 
             self.surround = surround.Surround(run)
         self.racing = run.job.engine == "auto"
@@ -144,6 +148,8 @@ def grow(run: ChainRun) -> bool | None:
         if last:
             return True if run.done or all(map(run.sharp, solutions)) or solved.states > _LARGEST_EXACT else None
         affordable = run.context.seconds_left() / (1.5 * (time.monotonic() - started))
+        if solved.far and solved.states < _CHEAP:
+            affordable = _GROWTH  # the time went into the formulas, whatever the size of the table
         if run.done or full or affordable < 1.3:
             return False
         if run.stalled() and solved.states > _LEAST_TO_GIVE_UP:

@@ -19,7 +19,7 @@ from synth.engines.chain.solution import Solved, uses
 from synth.engines.context import Context
 from synth.lang.problem import Side
 from synth.model.system import ENTRY
-from synth.proof.certificate import Beyond
+from synth.proof.certificate import Beyond, Far
 from synth.proof.obligations import Reader
 from synth.proof.results import Explanation
 from synth.proof.tables import borders
@@ -27,6 +27,7 @@ from synth.proof.tables import borders
 _STALLS = 2
 _QUICK = 30
 _WIDEST = 2**21
+_LONGEST_SHOWN = 80
 
 
 def _shortfall(solved: Solved) -> str:
@@ -42,14 +43,15 @@ def _rule(solved: Solved, side: Side, own: str) -> str:
     return own if side == "lower" else "Park induction" if solved.closed else "tightness"
 
 
+def _formula(far: Far) -> str:
+    factors = " | ".join(dict.fromkeys(far.functions))
+    if far.power is None:
+        return factors if len(factors) < _LONGEST_SHOWN else "a rational function"
+    return f"a polynomial times ({' | '.join(dict.fromkeys(far.power.bases))})^({far.power.exponent})"
+
+
 def _formulas(solved: Solved, side: Side) -> str:
-    texts = (
-        " | ".join(far.functions)
-        + ("" if far.power is None else f" * ({' | '.join(far.power.bases)})^({far.power.exponent})")
-        for far in solved.far
-        if far.side == side
-    )
-    return "; ".join(f"beyond the table: {text}" for text in texts)
+    return "; ".join(f"beyond the table, {_formula(far)}" for far in solved.far if far.side == side)
 
 
 class ChainRun:

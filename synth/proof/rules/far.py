@@ -14,7 +14,6 @@ from dataclasses import dataclass, replace
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
-from synth.base import rationals
 from synth.base.rationals import Q
 from synth.lang.problem import Side
 from synth.model import wp
@@ -56,15 +55,18 @@ class Formula:
         return [region | rim for region, rim in zip(self.regions, self.rims)]
 
 
-def taylor(t: Expr, exponent: Q, degree: int, shrink: Q, side: Side) -> Expr:
-    """A polynomial on one side of `(1 + t)^exponent` for `t >= -shrink`, given a negative exponent and an even degree.
+def taylor(exponent: Q, degree: int, shrink: Q, side: Side) -> list[Q]:
+    """The coefficients of a polynomial on one side of `(1 + t)^exponent` for `t >= -shrink`.
 
-    Lagrange's remainder is the next term times `(1 + s)^(exponent - degree)`, with `s` between 0 and `t`. That term is
-    not negative, and that factor is positive and at most its value at `-shrink`.
+    The exponent is negative and the degree even, so Lagrange's remainder is not negative, and for `t >= 0` it is at
+    most the last term. For `t < 0` all terms of the series are positive, and from the last one on they fall at least
+    as fast as a geometric series.
     """
     factors = [math.prod(((exponent - j) / (j + 1) for j in range(k)), start=Q(1)) for k in range(degree + 1)]
-    factors[-1] *= 0 if side == "lower" else rationals.power(1 - shrink, math.floor(exponent) - degree)
-    return ex.linear((factor, ex.power(t, ex.num(k))) for k, factor in enumerate(factors))
+    ratio = shrink * max(Q(1), (degree - exponent) / (degree + 1))
+    require(ratio < 1, "Taylor's formula applies to the power")
+    factors[-1] *= 0 if side == "lower" else 1 / (1 - ratio)
+    return factors
 
 
 def following(loop: Strengthened, index: int, far: Far, formula: Formula) -> Expr:
@@ -75,13 +77,14 @@ def following(loop: Strengthened, index: int, far: Far, formula: Formula) -> Exp
 
     def value(o: Outcome) -> Expr:
         t = wp.after(o, formula.bases) / formula.bases[index] - 1
-        ratio = taylor(t, formula.exponent, power.degree, rational(power.shrink), far.side)
+        factors = taylor(formula.exponent, power.degree, rational(power.shrink), far.side)
+        ratio = ex.linear((factor, ex.power(t, ex.num(k))) for k, factor in enumerate(factors))
         return ex.ite(wp.after(o, known, ex.FALSE), wp.after(o, formula.factors) * ratio, 0)
 
     return wp.expect(location, value)
 
 
-def obligations(read: Reader, far: Far) -> Iterator[Obligation]:
+def inequality(read: Reader, far: Far) -> Iterator[Obligation]:
     read = read.scheduled(far.scheduler)
     system, formula, power = read.system, Formula.read(read, far), far.power
     loop, whole, f = Strengthened(system, formula.regions), Strengthened(system, formula.known), formula.factors
@@ -89,8 +92,7 @@ def obligations(read: Reader, far: Far) -> Iterator[Obligation]:
     def steps(index: int) -> tuple[Outcome, ...]:
         return wp.outcomes(system.locations[index])
 
-    yield from whole.everywhere("the formula is non-negative", lambda i: ex.le(0, f[i]) & ex.lt(0, formula.bases[i]))
-    found: list[Obligation] = []
+    found = [*whole.everywhere("the formula is non-negative", lambda i: ex.le(0, f[i]) & ex.lt(0, formula.bases[i]))]
     if power is not None:
         found += loop.everywhere(
             "a step shrinks the base by little",
@@ -119,23 +121,37 @@ def obligations(read: Reader, far: Far) -> Iterator[Obligation]:
     else:
         found += loop.below("the formula is a subinvariant", lambda i: f[i], lambda i: following(loop, i, far, formula))
     yield from (replace(obligation, sectors=power.sectors if power else ()) for obligation in found)
-    if far.side == "lower":
-        yield from _side_condition(loop, read, far, formula)
 
 
-def _side_condition(loop: Strengthened, read: Reader, far: Far, formula: Formula) -> Iterator[Obligation]:
+def reciprocals(formula: Formula) -> list[Expr]:
+    return [ex.inv(base) for base in formula.bases]
+
+
+def spare_powers(formula: Formula) -> list[Expr]:
+    """The highest whole power of each base that leaves the formula's exponent negative."""
+    return [ex.power(base, ex.num(math.ceil(-formula.exponent) - 1)) for base in formula.bases]
+
+
+def side_condition(read: Reader, far: Far) -> Iterator[Obligation]:
     """A bounded multiple of a negative power is bounded, and vanishes, if the reciprocal of its base is and does."""
-    parts, lower = far.side_condition, formula.factors
+    read, parts = read.scheduled(far.scheduler), far.side_condition
+    formula = Formula.read(read, far)
+    loop, lower = Strengthened(read.system, formula.regions), formula.factors
     require(parts is not None, "the side condition is complete", "fails: a lower formula has none")
     assert parts is not None
     if far.power is not None:
-        plain = (
-            parts.rule == "vanishing"
-            and parts.core
-            and parts.core.weights is None
-            and parts.core.inside.rule == "bounded"
-        )
+        core = parts.core if parts.rule == "vanishing" else None
+        plain = core is not None and core.weights is None and core.inside.rule == "bounded"
         require(parts.rule == "bounded" or plain, "a power takes a rule about its size alone")
-        constant, lower = read.constant(parts.constant), [ex.inv(base) for base in formula.bases]
-        yield from loop.below("the factor of the power is bounded", lambda i: formula.factors[i], lambda i: constant)
+        constant, spare, lower = read.constant(parts.constant), spare_powers(formula), reciprocals(formula)
+        found = loop.below(
+            "the factor of the power is bounded", lambda i: formula.factors[i], lambda i: constant * spare[i]
+        )
+        yield from (replace(obligation, sectors=far.power.sectors) for obligation in found)
     yield from subinvariance.side_condition(loop, lower, read, parts)
+
+
+def obligations(read: Reader, far: Far) -> Iterator[Obligation]:
+    yield from inequality(read, far)
+    if far.side == "lower":
+        yield from side_condition(read, far)

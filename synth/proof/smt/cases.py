@@ -92,12 +92,11 @@ def _normal(atom: Expr, sectors: tuple[Sector, ...]) -> tuple[Expr, list[Expr]]:
     )
     normal = zero if atom.op == "eq" else zero | odd if atom.op == "le" else ~zero & odd
     terms = {g.data: g for g in field.generators if isinstance(g, Expr) and g.op == "var"}
-    for sector in sectors if atom.op != "eq" else ():
-        signs = [sector_rule.signs(field, factor, sector) for factor, count in factors if count % 2]
-        if sector.axis in terms and all(len(found) == 1 for found in signs):
-            sign = math.prod((found.pop() for found in signs), start=1 if number > 0 else -1)
-            if (sign < 0) == (atom.op == "le"):  # a sign that may also be 0 settles `<= 0` or `>= 0`, and no more
-                normal = ex.ite(sector_rule.inside(sector, terms), ex.truth(sign < 0), normal)
+    signs = [sector_rule.signs(factor, sectors) for factor, _ in kept] if sectors else []
+    for index, sector in enumerate(sectors):
+        sign = math.prod((own[index] ** abs(count) for own, (_, count) in zip(signs, factors)), start=number)
+        if sign and sector.axis in terms:
+            normal = ex.ite(sector_rule.inside(sector, terms), ex.truth(sign < 0 and atom.op != "eq"), normal)
     return normal, field.divisors
 
 

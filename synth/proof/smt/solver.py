@@ -88,14 +88,18 @@ def _directly(formula: Expr, seconds: float) -> Answer:
     return Answer("unknown", {})
 
 
-class _Cases:
-    """A formula is unsatisfiable if some cases cover its linear conjuncts, and it is unsatisfiable in each."""
+class Cases:
+    """A formula is unsatisfiable if some cases cover its linear conjuncts, and it is unsatisfiable in each.
 
-    def __init__(self, formula: Expr, deadline: float, sectors: tuple[Sector, ...]) -> None:
-        self.formula, self.deadline, self.sectors = formula, deadline, sectors
+    `patience` limits the seconds for each nonlinear query.
+    """
+
+    def __init__(self, formula: Expr, deadline: float, sectors: tuple[Sector, ...], patience: float = 10**6) -> None:
+        self.formula, self.deadline, self.sectors, self.patience = formula, deadline, sectors, patience
         self.queries: list[tuple[tuple[Expr, ...], bool]] = []
 
     def ask(self, formula: Expr, seconds: float = 10**6) -> Answer:
+        seconds = seconds if smtlib.is_linear([formula]) else min(seconds, self.patience)
         answer = _directly(formula, min(seconds, self.deadline - time.monotonic()))
         self.queries += answer.queries
         return answer
@@ -110,6 +114,10 @@ class _Cases:
 
         rest = cases.using(rest, cases.equations(case, state, self.state))
         normal, undefined = cases.normalised(rest, self.sectors)
+        if self.sectors:
+            either = normal | cases.normalised(undefined, self.sectors)[0]
+            if (answer := self.ask(smtlib.without_products(case & either))).status == "unsat":
+                return answer
         if (answer := self.ask(case & undefined & rest, _GLANCE if undefined.names else 10**6)).status == "unknown":
             plain = ex.conj(part for part in ex.conjuncts(rest) if not any(n.op == "inv" for n in ex.walk((part,))))
             answer = self.ask(case & undefined & plain)
@@ -152,9 +160,7 @@ def solve(formula: Expr, seconds: float = 10**6, sectors: tuple[Sector, ...] = (
         return answer
     for share in (min(seconds / 2, _FIRST_ROUND), seconds):
         with contextlib.suppress(Unsupported):
-            if (
-                answer := _Cases(formula, min(deadline, time.monotonic() + share), sectors).solve()
-            ).status != "unknown":
+            if (answer := Cases(formula, min(deadline, time.monotonic() + share), sectors).solve()).status != "unknown":
                 return answer
         if (answer := _directly(formula, min(share, deadline - time.monotonic()))).status != "unknown":
             return answer
