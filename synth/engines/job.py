@@ -79,9 +79,10 @@ class Note:
 
     An obstacle goes into the reason for `unknown`, and a limit is told with any verdict. `final` says that no search
     can improve the bounds, and `advice` what might. `help` asks for the engines on call to start. `busy` asks that a
-    refutation wait a moment for the engine's own result, or with no text that it need not any more.
+    refutation wait a moment for the engine's own result, or with no text that it need not any more. A `standstill` is
+    a limit after which the other engines get only a moment more.
     """
 
-    kind: Literal["progress", "warning", "obstacle", "limit", "final", "help", "advice", "busy"]
+    kind: Literal["progress", "warning", "obstacle", "limit", "final", "help", "advice", "busy", "standstill"]
     text: str
     topic: str = ""

@@ -22,7 +22,7 @@ _ADVICE = (
 )
 
 
-_WAIT_FOR_THE_VALUE = 2.0
+_WAIT_FOR_THE_VALUE, _AFTER_A_STANDSTILL = 2.0, 3.0
 
 
 def narrow(lower: Any, upper: Any, precision: float) -> bool:
@@ -43,9 +43,11 @@ class Standings:
         self.early: list[Accepted] = []
         self.parts: list[Accepted] = []
         self.whole: Result | None = None
-        self.refuted_at = math.inf
+        self.refuted_at = self.last_news = math.inf
 
     def take(self, message: Statement | Note | Accepted | Result) -> None:
+        if isinstance(message, Accepted) or (isinstance(message, Note) and message.kind == "standstill"):
+            self.last_news = time.monotonic()
         if isinstance(message, Statement):
             self.ledger = Ledger("prove" if self.job.mode == "prove" else "bound", message)
         elif isinstance(message, Note):
@@ -76,7 +78,9 @@ class Standings:
     def finished(self) -> bool:
         if (ledger := self.ledger) is None:
             return False
-        if self.notes["final"]:
+        if self.notes["final"] or (
+            self.notes["standstill"] and time.monotonic() > self.last_news + _AFTER_A_STANDSTILL
+        ):
             return True
         if ledger.refutation is not None:
             return not any(self.notes["busy"].values()) or time.monotonic() > self.refuted_at + _WAIT_FOR_THE_VALUE
@@ -93,7 +97,7 @@ class Standings:
         return "; ".join(shown)
 
     def result(self, timed_out: bool) -> Result:
-        limits = list(self.notes["limit"].values())
+        limits = [*self.notes["limit"].values(), *self.notes["standstill"].values()]
         ending = f"the time limit of {self.job.timeout:g} s is reached" if timed_out else "every method has been tried"
         if self.ledger is None:
             return Result("unknown", "", reason=f"the input was still being read: {'; '.join(limits) or ending}")

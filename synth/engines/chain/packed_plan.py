@@ -148,9 +148,12 @@ def grow(run: ChainRun) -> bool | None:
         if last:
             return True if run.done or all(map(run.sharp, solutions)) or solved.states > _LARGEST_EXACT else None
         affordable = run.context.seconds_left() / (1.5 * (time.monotonic() - started))
-        if solved.far and solved.states < _CHEAP:
+        if rounds.surround and rounds.surround.ends and solved.states < _CHEAP:
             affordable = _GROWTH  # the time went into the formulas, whatever the size of the table
-        if run.done or full or affordable < 1.3:
+        if run.done or full:
+            return False
+        if affordable < 1.3:
+            run.stopped_growing(solved.states, "a larger one would not be done within the time limit")
             return False
         if run.stalled() and solved.states > _LEAST_TO_GIVE_UP:
             run.at_a_standstill()

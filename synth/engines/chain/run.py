@@ -164,13 +164,14 @@ class ChainRun:
     def at_a_standstill(self) -> None:
         if self.sample.covers:
             self.context.note(
-                "limit", "the lower bound has stopped moving, and no shape for an upper bound is left to try", "growth"
+                "standstill", "the lower bound has stopped moving, and no shape for an upper bound is left to try"
             )
 
-    def stopped_growing(self, states: int) -> None:
+    def stopped_growing(self, states: int, cause: str = "") -> None:
         if self.sample.covers:
-            cause = "--max-states" if states >= self.most_states else "the memory limit (--max-memory)"
-            self.context.note("limit", f"the chain stopped growing at {states:,} states: {cause} is reached", "growth")
+            limit = "--max-states" if states >= self.most_states else "the memory limit (--max-memory)"
+            cause = cause or f"{limit} is reached"
+            self.context.note("limit", f"the chain stopped growing at {states:,} states: {cause}", "growth")
 
     @functools.cached_property
     def origin(self) -> intervals.Box:

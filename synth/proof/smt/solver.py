@@ -112,7 +112,8 @@ class Cases:
     def within(self, case: Expr, rest: Expr, state: dict[str, Any]) -> Answer:
         from synth.proof.smt import cases
 
-        rest = cases.using(rest, cases.equations(case, state, self.state))
+        zeros = cases.equations(case, state, self.state)
+        rest = cases.using(rest, [zero for zero in zeros if not self.sectors or ex.is_affine(zero)])
         normal, undefined = cases.normalised(rest, self.sectors)
         if self.sectors:
             either = normal | cases.normalised(undefined, self.sectors)[0]

@@ -30,7 +30,7 @@ Mode = tuple[int, tuple[tuple[str, Any], ...]]
 Wall = Callable[..., Expr]
 """The wall in a direction, and optionally at another distance."""
 _MOST_MODES, _MOST_MOVES, _LONGEST_JUMP, _MOST_NAMES = 12, 300, 16, 6
-_SAMPLE, _FAR = 400, 10**15
+_SAMPLE, _FAR, _FAR_FOR_POWERS = 400, 10**15, 10**4
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,9 @@ def _congruences(at: Coordinates, points: Sequence[Point]) -> Expr:
 def _end(at: Coordinates, directions: Sequence[Direction], border: list[State], recent: list[State]) -> End:
     seen = [(mode, point) for mode, point in map(at.split, border) if len(point) > 1 or point[0] > 0]
     skew = max((point for _, point in seen), key=lambda point: min(map(abs, point)), default=())
-    remote = tuple((_FAR + i * _FAR // 7) * (-1 if y < 0 else 1) for i, y in enumerate(skew))
+    weights = [outcome.weight for place in at.system.locations for outcome in place.outcomes()]
+    far = _FAR_FOR_POWERS if any(node.op == "pow" for node in ex.walk(weights)) else _FAR
+    remote = tuple((far + i * far // 7) * (-1 if y < 0 else 1) for i, y in enumerate(skew))
     moves = _moves(at, sorted({mode for mode, _ in seen}), remote)
     seen += [at.split(state) for state in recent if set(at.names) <= set(at.system.locations[state[0]].names)]
     members = {}

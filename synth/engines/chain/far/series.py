@@ -31,13 +31,14 @@ from synth.model.system import Outcome, System
 
 Polynomials = dict[Mode, Any]
 _Row = dict[tuple[Mode, tuple[int, ...]], Any]
+_Fit = tuple[Polynomials, Any]
 _GRID = 2**24
 """An irrational exponent is enclosed between multiples of its reciprocal."""
 
 
 @dataclass(frozen=True)
 class Series:
-    """The residual of `main` vanishes up to some order. That of `spare` is positive, and starts at that order."""
+    """The residual of `main` vanishes up to some order. That of `spare` is positive, and of about that order."""
 
     main: Polynomials
     spare: Polynomials
@@ -156,12 +157,11 @@ class Expansion:
     def _cleared(self, mode: Mode, quotient: Any) -> Any:
         return quotient.top * (self.divisors[mode] / quotient.bottom)
 
-    def _fit(
-        self, exponent: Q, top: int, depth: int, columns: list[Polynomials], lead: Polynomials, gains: bool = False
-    ) -> tuple[Polynomials, Polynomials | None, Any] | None:
+    def _fit(self, exponent: Q, top: int, depth: int, columns: list[Polynomials], lead: Polynomials) -> _Fit | None:
         """`lead` plus some of the `columns`, so that the residual vanishes for `depth` orders below the degree `top`.
 
-        Also the spare polynomials. With a `lead`, the second order may stay, and its size is returned.
+        With a `lead` the gain is left out, and the second order may stay: its size is returned. Without one, the spare
+        polynomials are returned.
         """
         base, weights = self.base, {}
         binomials = itertools.accumulate(range(depth), lambda c, k: c * (exponent - k) / (k + 1), initial=Q(1))
@@ -193,15 +193,15 @@ class Expansion:
                 m: sum((c[m] * x for c, x in zip(columns, values) if m in c), start.get(m, zero)) for m in self.modes
             }
 
-        rows, wanted = list(map(residual, columns)), residual({mode: -p for mode, p in lead.items()})
-        if gains:
-            wanted = leading({m: self._cleared(m, g) * base ** (depth - int(exponent)) for m, g in self.gains.items()})
-        if (values := _solve(rows + [of_order(2)] * bool(lead), wanted, least=bool(lead))) is None:
-            return None
-        spare = None if depth % self.degree else _solve(rows, of_order(depth), least=bool(lead))
-        return total(lead, values), None if spare is None else total({}, spare), values[-1]
+        rows = list(map(residual, columns))
+        if lead:
+            values = _solve([*rows, of_order(2)], residual({mode: -p for mode, p in lead.items()}), least=True)
+            return None if values is None else (total(lead, values), -values[-1])
+        gains = leading({m: self._cleared(m, g) * base ** (depth - int(exponent)) for m, g in self.gains.items()})
+        values, spare = (_solve(rows, wanted, least=False) for wanted in (gains, of_order(depth)))
+        return None if values is None or spare is None else (total({}, values), total({}, spare))
 
-    def _homogeneous(self, exponent: Q, count: int, depth: int) -> tuple[Polynomials, Polynomials | None, Any] | None:
+    def _homogeneous(self, exponent: Q, count: int, depth: int) -> _Fit | None:
         """It starts like `B^exponent`, and `F` like `B^count`."""
         top, lead = count * self.degree, self.base**count
         columns = self._monomials(range(top - 1, top - 1 - depth + 2 * (len(self.modes) == 1), -1))
@@ -214,7 +214,7 @@ class Expansion:
         fits = [self._homogeneous(Q(a), 2, 2) for a in (-1, 0, 1)]
         if None in fits:
             return None
-        below, middle, above = (from_flint(fit[2]) for fit in fits if fit)  # a quadratic function of `a`
+        below, middle, above = (from_flint(fit[1]) for fit in fits if fit)  # a quadratic function of `a`
         if not (curve := (above + below) / 2 - middle):
             return None
         centre = (below - above) / (4 * curve)
@@ -226,18 +226,26 @@ class Expansion:
         least = Q(math.floor((centre - math.sqrt(square)) * _GRID), _GRID)
         return least - Q(1, _GRID), least + Q(2, _GRID)
 
+    @functools.cache  # noqa: B019
     def without_gain(self, exponent: Q, count: int, depth: int) -> Series | None:
-        fit = self._homogeneous(exponent, count, depth)
-        if fit is None:
+        """The spare part is a steeper power."""
+        less = max(1, -((2 - depth) // self.degree))
+        fit, spare = self._homogeneous(exponent, count, depth), self._homogeneous(exponent - less, count - less, 2)
+        if fit is None or spare is None or not spare[1]:
             return None
-        return Series(fit[0], fit[1] or dict.fromkeys(self.modes, self.base ** (count - 1)), exponent - count)
+        return Series(fit[0], {mode: p / spare[1] for mode, p in spare[0].items()}, exponent - count)
 
+    @functools.cache  # noqa: B019
     def with_gain(self, last: int) -> Series | None:
         """For one running variable, down to its power `-last`. Of all solutions, the one that grows least."""
         growth = max(int(gain.top.total_degree() - gain.bottom.total_degree()) for gain in self.gains.values() if gain)
         top = max(0, growth + 2) + last
-        for depth in (top + 2, top + 1, top, top - 1):
-            fit = self._fit(Q(-last), top, depth, self._monomials(range(top + 1)), {}, gains=True)
-            if fit is not None and fit[1] is not None:
-                return Series(fit[0], fit[1], Q(-last))
-        return None
+        fits = (
+            self._fit(Q(-last), top, top + more, self._monomials(range(top + 1)), {})
+            for more in (2, 1, 0, -1)
+            if top + more >= 0
+        )
+        best = min(
+            filter(None, fits), key=lambda fit: max(f[m].total_degree() for f in fit for m in self.moving), default=None
+        )
+        return None if best is None else Series(*best, Q(-last))

@@ -26,9 +26,9 @@ from synth.engines.cegis import vanishing
 from synth.engines.cegis.side_conditions import Stopping, texts
 from synth.engines.chain.bounds import Column
 from synth.engines.chain.explore import Explorer
-from synth.engines.chain.far import ends
+from synth.engines.chain.far import ends, probes, shapes
 from synth.engines.chain.far.series import Expansion
-from synth.engines.chain.far.shapes import Probe, Shape, Shapes
+from synth.engines.chain.far.shapes import Shape
 from synth.engines.chain.packed import Chain
 from synth.engines.chain.run import ChainRun
 from synth.lang.problem import SIDES, Side
@@ -40,8 +40,8 @@ from synth.proof.smt import solver
 from synth.proof.tables import seam
 from synth.proof.tables.borders import Outside
 
-_PROBES, _MOST_SHAPES, _MOST_TRIES, _MOST_FAILURES = 40, 7, 7, 4
-_SECONDS, _PATIENCE = 20, 0.3
+_MOST_SHAPES, _MOST_TRIES, _MOST_FAILURES = 4, 7, 4
+_SECONDS, _PATIENCE = 20, 0.2
 _ROOMY = "10^200"
 """A bound on the factor of a power. Its size costs nothing."""
 
@@ -54,7 +54,7 @@ class _End:
     regions: Sequence[Expr] = ()
     rims: Sequence[Expr] = ()
     rim: Array = field(default_factory=lambda: np.zeros(0, np.int32))
-    expansions: dict[tuple[Expr, ...] | None, tuple[Expansion, dict] | None] = field(default_factory=dict)
+    expansions: dict[tuple[Expr, ...] | None, Expansion | None] = field(default_factory=dict)
     side_condition: SideCondition | None = None
     failures: Counter[Side] = field(default_factory=Counter)
 
@@ -115,35 +115,26 @@ class Surround:
             except OutOfLayout as error:
                 explorer.widen(error.name, error.low, error.high)
 
-    def _probes(self, chain: Chain, at: _End) -> list[Probe]:
-        """States just outside the walls, from the nearest to the farthest."""
-        explorer, coordinates = chain.explorer, at.end.at
-        numbers = explorer.inside(explorer.unexpanded(), at.regions)
-        keys = explorer.keys(numbers)
-        columns = (
-            explorer.layout.column(keys, name).values - c for name, c in zip(coordinates.names, coordinates.centre)
-        )
-        order = np.argsort(sum(np.square(column, dtype=float) for column in columns), kind="stable")
-        chosen = np.concatenate([order[: _PROBES // 4], ends.thinned(order, _PROBES)])
-        return list(dict.fromkeys(map(coordinates.split, ends.states_of(explorer, numbers[chosen]))))
+    def _shapes(self, chain: Chain, at: _End, side: Side, scheduler: tuple[Expr, ...] | None) -> Iterator[Shape]:
+        chosen = self.read.scheduled(None if scheduler is None else texts(scheduler)).system
+        if scheduler not in at.expansions:
+            at.expansions[scheduler] = None
+            with contextlib.suppress(Unsupported):
+                at.expansions[scheduler] = Expansion(at.end, chosen)
+        points = probes.on_the_walls(chain.explorer, at.end, at.regions)
+        if steps := probes.beyond(chosen if side == chain.scheduled else self.run.system, at.end, points):
+            if (expansion := at.expansions[scheduler]) is not None:
+                yield from shapes.SeriesShapes(expansion, side, steps)
+            if side == "upper":
+                yield from shapes.exponentials(at.end, steps)
 
     def _options(self, chain: Chain, at: _End, side: Side) -> Iterator[_Choice]:
         """The first shape that holds, for each scheduler."""
-        system, probes = self.run.system, self._probes(chain, at)
-        for scheduler in (schedulers.fixed(system) if system.optimum else [None]) if probes else ():
-            chosen = self.read.scheduled(None if scheduler is None else texts(scheduler)).system
-            if scheduler not in at.expansions:
-                at.expansions[scheduler] = None
-                with contextlib.suppress(Unsupported):
-                    at.expansions[scheduler] = Expansion(at.end, chosen), {}
-            if (known := at.expansions[scheduler]) is None:
-                continue
-            named = side == chain.scheduled
+        for scheduler in schedulers.fixed(self.run.system) if self.run.system.optimum else [None]:
             with contextlib.suppress(Unsupported, Rejected):
-                shapes = Shapes(known[0], chosen if named else system, side, probes, known[1])
-                for shape in itertools.islice(shapes, _MOST_SHAPES):
-                    choice = _Choice(at, side, shape, scheduler if named else None)
-                    if _valid(far_rule.inequality(self.read, choice.far(float(shape.free)))):
+                for shape in itertools.islice(self._shapes(chain, at, side, scheduler), _MOST_SHAPES):
+                    choice = _Choice(at, side, shape, scheduler if side == chain.scheduled else None)
+                    if _valid(far_rule.inequality(self.read, choice.far(float(shape.free or side == "upper")))):
                         yield choice
                         break
 
