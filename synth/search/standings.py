@@ -23,6 +23,7 @@ _ADVICE = (
 
 
 _WAIT_FOR_THE_VALUE, _AFTER_A_STANDSTILL = 2.0, 3.0
+_SHARE_FOR_BETTER_FORMULAS = 1 / 10
 
 
 def narrow(lower: Any, upper: Any, precision: float) -> bool:
@@ -74,13 +75,19 @@ class Standings:
         values = [rationals.from_ratio(f.value) for a in self.parts for f in a.facts if f.side == side and f.value]
         return max([0, *values]) if side == "lower" else min([rationals.INFINITY, *values])
 
+    def _patience(self) -> float:
+        """The seconds without a better bound after which the race ends."""
+        if self.notes["standstill"]:
+            return _AFTER_A_STANDSTILL
+        sides = {fact.side for accepted in self.parts for fact in accepted.facts}
+        content = self.job.mode == "infer" and sides >= set(self.job.sides) and not any(self.notes["busy"].values())
+        return self.job.timeout * _SHARE_FOR_BETTER_FORMULAS if content else math.inf
+
     @property
     def finished(self) -> bool:
         if (ledger := self.ledger) is None:
             return False
-        if self.notes["final"] or (
-            self.notes["standstill"] and time.monotonic() > self.last_news + _AFTER_A_STANDSTILL
-        ):
+        if self.notes["final"] or time.monotonic() > self.last_news + self._patience():
             return True
         if ledger.refutation is not None:
             return not any(self.notes["busy"].values()) or time.monotonic() > self.refuted_at + _WAIT_FOR_THE_VALUE

@@ -102,6 +102,7 @@ def rivalries(system: System) -> tuple[Expr, ...]:
         ]
         gaps = [gap for gap in gaps if gap.names & system.written and ex.is_affine(gap)]
         found += [ex.le(a, b) for a, b in itertools.combinations(gaps[:3], 2)]
+        found += [ex.lt(*gaps)] if len(gaps) == 2 else []
     return tuple(test for test in dict.fromkeys(found) if test.names)
 
 

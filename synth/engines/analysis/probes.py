@@ -1,6 +1,8 @@
 """A few states of a condition that has infinitely many: small ones first, the ends of ranges, and states that grow."""
 
 from __future__ import annotations
+import contextlib
+import random
 
 import itertools
 import math
@@ -74,8 +76,17 @@ def growing(
 
 
 def spread(system: System, condition: Expr) -> list[list[dict[str, Any]]]:
-    """States of a few scales, the largest first."""
-    return list(growing(system, condition, solver.solve(condition, 5).state, (0, 1, 4, 40, 400)))[::-1]
+    """States of a few scales, the largest first. Some mix the values of two scales, to lie off axes and diagonals."""
+    found = list(growing(system, condition, solver.solve(condition, 5).state, (0, 1, 4, 12, 100, 400)))
+    names, chance = [variable.name for variable in system.variables], random.Random(0)
+    holds, mixed = evaluator([condition], names), []
+    for smaller, larger in itertools.pairwise(found):
+        pairs = [(smaller[-1], larger[-1]), *((chance.choice(smaller), chance.choice(larger)) for _ in range(4))]
+        states = [b | {name: a[name]} for a, b in pairs for name in names if a[name] != b[name]]
+        with contextlib.suppress(Unsupported):
+            larger = larger + [state for state in states[:_MOST_A_SCALE] if holds(list(state.values()))[0]]
+        mixed.append(list({tuple(state.values()): state for state in larger}.values()))
+    return [*found[:1], *mixed][::-1]
 
 
 def merit(bound: Bound, side: Side, scales: list[list[dict[str, Any]]]) -> tuple[Any, ...]:

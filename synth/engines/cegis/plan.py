@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 
 from synth.algebra import expr as ex
+from synth.algebra import intervals
 from synth.base import rationals
 from synth.base.errors import Unsupported
 from synth.engines.analysis import probes
@@ -59,7 +61,14 @@ class _Plan:
             )
 
     def doubt(self, side: Side) -> Steps:
-        """Where no template has pointed at a state, any state is worth a try."""
+        """Claims tend to fail at the ends of a parameter's range. Where no template has pointed at a state, any state
+        is worth a try.
+        """
+        context = self.context
+        box = intervals.implied(context.admitted, intervals.declared(context.system.variables)) or {}
+        ranges = ((v.name, box.get(v.name, (None, None))) for v in context.system.parameters if v.sort == "real")
+        for name, end in itertools.islice(((name, end) for name, ends in ranges for end in ends if end is not None), 2):
+            self.refute(side, {name: end})
         if not any(tried == side for tried, _ in self.suspects):
             self.refute(side, {})
         yield False

@@ -17,6 +17,7 @@ from synth.engines.cegis import loop as cegis
 from synth.engines.cegis.settings import Setting
 from synth.engines.cegis.specifications import Aim
 from synth.engines.context import Context
+from synth.lang.problem import SIDES
 from synth.model.system import ENTRY
 from synth.proof import facts
 from synth.proof.certificate import Fact
@@ -29,7 +30,9 @@ Steps = Iterator[bool]
 _STALLS = 4
 _LEAST_GAIN = 1e-9
 _TIDYING_WORK = 800
-_LONGEST_FORMULA, _WORTH_A_PIECE, _REFINEMENTS_OF_A_FORMULA = 180, rationals.Q(1, 200), 2
+_LONGEST_FORMULA, _REFINEMENTS_OF_A_FORMULA = 180, 2
+_WORTH_A_TERM, _WORTH_A_PIECE = rationals.Q(1, 100), rationals.Q(1, 20)
+"""The share by which a longer formula must be better."""
 
 
 @dataclass
@@ -46,6 +49,9 @@ class Prover:
     def wanted(self) -> bool:
         if self.aim.kind == "refute":
             return bool(self.context.open_sides)
+        lower, upper = map(self.context.best.get, SIDES)
+        if self.aim.samples and lower is not None and upper is not None and upper <= lower * (1 + 2 * _WORTH_A_TERM):
+            return False
         return self.aim.side in self.context.open_sides
 
     def _formula(self, setting: Setting, functions: list[Expr]) -> Fact:
@@ -121,15 +127,14 @@ class Prover:
             short = f"misses the {self.aim.side} claim by {rationals.decimal(attempt.gap, up=True, digits=3)}"
             context.note("obstacle", f"the best template ({family}, {pieces} pieces) {short}", f"cegis {self.aim.side}")
 
-    def _is_news(self, attempt: cegis.Attempt) -> bool:
+    def _is_news(self, attempt: cegis.Attempt, refined: bool) -> bool:
         if attempt.functions is None or attempt.gap is None:
             return False
         side, context = self.aim.side, self.context
         reached = -attempt.gap if side == "lower" else attempt.gap
         if self.aim.samples:  # a formula must pay for its length
-            return context.improves(
-                side, reached + abs(reached) * (_WORTH_A_PIECE if side == "upper" else -_WORTH_A_PIECE)
-            )
+            share = _WORTH_A_PIECE if refined else _WORTH_A_TERM
+            return context.improves(side, reached + abs(reached) * (share if side == "upper" else -share))
         return not self.aim.best or context.improves(side, context.shortened(side, reached))
 
     def _settle(
@@ -160,7 +165,7 @@ class Prover:
             for attempt in cegis.attempts(template, specification, refiner, self.effort):
                 self._record(attempt, family.name)
                 template, gap = attempt.template, attempt.gap
-                if self._is_news(attempt) and not self._settle(setting, attempt, specification, strict):
+                if self._is_news(attempt, bool(gaps)) and not self._settle(setting, attempt, specification, strict):
                     break
                 yield bool(gaps) and _same(gaps[-1], gap, _LEAST_GAIN)
                 gaps.append(gap)

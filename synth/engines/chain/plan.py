@@ -57,18 +57,24 @@ def _samples(context: Context) -> Iterator[Sample]:
         context.note("advice", "for bounds that depend on the initial state, use `synth infer`")
 
 
+def _solve_if_small(run: ChainRun) -> bool:
+    explorer = exact.Explorer(run.system, run.regions, run.entries)
+    explorer.grow(min(_SMALL + len(run.entries), run.most_states))
+    if explorer.exhausted:
+        return exact_plan.solve(run, explorer, ["quick"])
+    if run.job.mode == "bound" and (run.context.regions or run.runaways):
+        # The initial states alone give a first answer, in case the time runs out in the first real round.
+        first = exact.Explorer(run.system, run.regions, run.entries)
+        first.grow(0)
+        exact_plan.solve(run, first, ["quick"])
+    return False
+
+
 def _solve(run: ChainRun) -> bool:
     """True if the whole chain of the regions was solved."""
-    if len(run.entries) <= _SMALL:
-        explorer = exact.Explorer(run.system, run.regions, run.entries)
-        explorer.grow(min(_SMALL + len(run.entries), run.most_states))
-        if explorer.exhausted and exact_plan.solve(run, explorer, ["quick"]):
+    with contextlib.suppress(Unsupported):  # floats can enclose what no exact number holds
+        if len(run.entries) <= _SMALL and _solve_if_small(run):
             return True
-        if not explorer.exhausted and run.job.mode == "bound" and (run.context.regions or run.runaways):
-            # The initial states alone give a first answer, in case the time runs out in the first real round.
-            first = exact.Explorer(run.system, run.regions, run.entries)
-            first.grow(0)
-            exact_plan.solve(run, first, ["quick"])
     from synth.engines.chain import packed_plan
 
     with contextlib.suppress(Unsupported):

@@ -212,6 +212,7 @@ class _Group:
             degrees = range(least, min(_HIGHEST_DEGREE, 2 * least + 2 * len(self.heads)) + 1)
             attempts = [(degree, multipliers) for degree in degrees]
             attempts += [(least, [*multipliers, *more]) for more in [self.reciprocals()] if more]
+            solved = None
             for degree, factors in attempts:
                 try:
                     equations, terms = self.equations(template, degree, factors)
@@ -225,8 +226,12 @@ class _Group:
                         i: found[0][i] if len(found) == 1 else _by_regime(tests, found[0][i], found[1][i])
                         for i in self.heads
                     }
-                    yield self.completed(joined, self.step), tests if found[0] != found[-1] else []
-                    break
+                    solved = self.completed(joined, self.step), tests if found[0] != found[-1] else []
+                    # A constant solves the equation of any probability, and a power may need a factor to undercut it.
+                    if degree or len(multipliers) == 1 or any(f.names for f in joined.values()):
+                        break
+            if solved is not None:
+                yield solved
 
     def _least(
         self, template: Template, equations: linear.Equations, terms: list[dict[str, Expr]], state: Mapping[str, Any]
