@@ -1,11 +1,11 @@
 """A few states of a condition that has infinitely many: small ones first, the ends of ranges, and states that grow."""
 
 from __future__ import annotations
-import contextlib
-import random
 
+import contextlib
 import itertools
 import math
+import random
 from collections.abc import Iterator, Mapping
 from typing import Any
 

@@ -56,6 +56,13 @@ class Optimum:
         fails |= (graph.attracted(ends, every=True) < 0)[graph.owners]
         return np.where((graph.attracted(fails, every=False) < 0) & ~self.border, graph.first, -1)
 
+    def any_certain(self, entries: Array) -> bool:
+        """Each state of the graph can be reached from an entry."""
+        best = self.maximum and self.system.optimum is not None
+        if len(entries) == 1 and not best and (self.border.any() or self.graph.marked(SHORT | DIVERGES).any()):
+            return False
+        return bool(np.any(self.certain[entries] >= 0))
+
     def _infinite_maximum(self, x: Array, policy: Array) -> None:
         graph, (inner, _) = self.graph, self.end_components
         seeds = inner | graph.marked(DIVERGES) if self.system.must_end else inner & (graph.gains > 0)

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from synth.algebra.arrays import Array
 from synth.engines.chain.native import graphs
-from synth.engines.chain.native.machine import DIVERGES, ENDS
+from synth.engines.chain.native.machine import DIVERGES, ENDS, STOP
+
+_SAMPLE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +56,44 @@ class Graph:
         )
 
     @functools.cached_property
+    def _search(self) -> tuple[Array, Array]:
+        labels, finished = np.zeros(self.size, np.int32), np.empty(self.size, np.int32)
+        stacks = np.empty(self.size, np.int32), np.empty(4 * self.size, np.int32)
+        graphs.components(*self.shape, self.size, labels, *stacks, finished)
+        return labels, finished
+
+    @property
     def labels(self) -> Array:
         """The component of each state, in an order in which they can be solved; -1 for a state without choices."""
-        found = np.zeros(self.size, np.int32)
-        graphs.components(
-            *self.shape, self.size, found, np.empty(self.size, np.int32), np.empty(4 * self.size, np.int32)
-        )
+        return self._search[0]
+
+    @functools.cached_property
+    def _depth_first(self) -> Array:
+        order, ends, _ = self.components
+        graphs.regroup(self.labels, self._search[1], len(order), ends.copy(), found := np.empty_like(order))
         return found
+
+    def better_order(self, begin: int, end: int) -> Array | None:
+        """A component in the order of a depth-first search, if far fewer steps then lead to later states.
+
+        That suits a protocol, whose cycles are a few restarts. A grid keeps the order in which it was found.
+        """
+        (order, _, position), stride, masses = self.components, 1 + (end - begin) // _SAMPLE, []
+        for states in (self._depth_first, order):
+            position[states[begin:end]] = np.arange(begin, end, dtype=np.int32)
+            masses.append(graphs.ahead(*self.shape, self.chances, states, begin, end, stride, position))
+        return self._depth_first[begin:end] if masses[0] < masses[1] / 2 else None
+
+    def among(self, states: Array, x: Array) -> tuple[Graph, Array]:
+        """The graph of some states, given the values `x` of the others; and where each of its choices comes from."""
+        position, count = np.full(self.size, -1, np.int32), int((self.last[states] - self.first[states]).sum())
+        position[states] = np.arange(len(states), dtype=np.int32)
+        ends, origins, starts = (np.zeros(size, np.int32) for size in (len(states) + 1, count, count + 1))
+        own = starts, np.empty_like(self.targets), np.empty_like(self.chances), np.empty(count)
+        graphs.extract(*self.shape, self.chances, self.gains, states, len(states), position, x, ends, origins, *own)  # type: ignore[call-arg]
+        marks = self.marks[origins] + STOP * (self.starts[origins + 1] - self.starts[origins] - np.diff(starts))
+        edges = (array[: starts[-1]] for array in own[1:3])
+        return Graph(ends[:-1], ends[1:], np.arange(count, dtype=np.int32), starts, *edges, own[3], marks), origins  # type: ignore[call-arg]
 
     @functools.cached_property
     def components(self) -> tuple[Array, Array, Array]:
@@ -70,6 +104,11 @@ class Graph:
         graphs.group(self.labels, self.size, ends.copy(), order)
         position[order] = np.arange(len(order), dtype=np.int32)
         return order, ends, position
+
+    @functools.cached_property
+    def levels(self) -> dict[tuple[int, int], Any]:
+        """What multigrid has set up for a component without choices, which serves every later solve."""
+        return {}
 
     @property
     def is_acyclic(self) -> bool:
@@ -121,8 +160,7 @@ class Graph:
         inner, labels = ~self.marked(ENDS | DIVERGES), self.labels
         inner &= True if allowed is None else allowed
         graphs.staying(*self.shape, self.size, labels, inner)
-        while inner.any() and not self.is_acyclic:
-            inner = self.without_risk(inner)
+        while inner.any() and not self.is_acyclic and (inner := self.without_risk(inner)).any():
             labels = self.keeping(inner).labels
             if not graphs.staying(*self.shape, self.size, labels, inner):
                 break

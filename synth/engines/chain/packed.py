@@ -60,9 +60,7 @@ class Chain:
         optimum, beyond = self.optimum, self.outside_values(outside, "upper")
         capped = self.is_probability and (self.closed or outside.at_most_one)
         worth_a_search = self.closed and (self.graph.size < _QUICK_GRAPH or not self.graph.is_acyclic)
-        ones = (
-            self.is_probability and (exact_ones or worth_a_search) and bool(np.any(optimum.certain[self.entries] >= 0))
-        )
+        ones = self.is_probability and (exact_ones or worth_a_search) and optimum.any_certain(self.entries)
         found: dict[Side, Column] = {
             "lower": optimum.column("lower", self.outside_values(outside, "lower"), precision, ones=ones)
         }

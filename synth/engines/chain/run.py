@@ -27,6 +27,8 @@ from synth.proof.tables import borders
 _STALLS = 2
 _QUICK = 30
 _WIDEST = 2**21
+_AS_GOOD_AS_0, _FEW = 1e-180, 20_000
+"""Floats bound a reward of 0 only by a tiny number. With few states, exact numbers are worth their time."""
 _LONGEST_SHOWN = 80
 
 
@@ -147,8 +149,15 @@ class ChainRun:
 
     def narrow(self, solved: Solved) -> bool:
         """Whether the bounds have the precision that was asked for, in each initial state."""
-        pairs = set(zip(solved.values["lower"], solved.values["upper"]))
-        return all(b == a or b - a <= 0.9 * self.job.precision * a for a, b in pairs)
+        ends, pick = (
+            (solved.values["lower"], solved.values["upper"]),
+            {"min": min, "max": max}.get(self.context.task.aggregate),
+        )
+        pairs = set(zip(*ends)) if pick is None else [map(pick, ends)]
+        return all(
+            b == a or b - a <= 0.9 * self.job.precision * a or (not a and b < _AS_GOOD_AS_0 and solved.states > _FEW)
+            for a, b in pairs
+        )
 
     def sharp(self, solved: Solved) -> bool:
         """Whether a more precise solution of the same chain would be of no use."""

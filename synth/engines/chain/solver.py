@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,11 +18,12 @@ from synth.engines.chain.native import levels
 Coordinates = Callable[[Array], Iterable[Array]]
 """The variables of some states, counted from 0."""
 _FIRST_SWEEPS, _WORTH_SWEEPING = 12, 150
-_THIN = 12
-"""Elimination goes first if it costs no more than this many sweeps."""
+_THIN = 30
+"""Elimination goes first if it costs no more than this for each edge."""
 _MOST_ELIMINATION = 10**9
 _MOST_CYCLES, _STALLS = 300, 8
 _MOST_SWEEPS = 200_000
+_MOST_COPIES = 200
 _TOO_STIFF = "the chain is too stiff for double precision"
 
 
@@ -41,25 +42,33 @@ class Aim:
 
 
 class _Solver:
-    def __init__(self, graph: Graph, aim: Aim, x: Array, policy: Array, coordinates: Coordinates) -> None:
+    """`layout` is the states by components, where each component begins, and the position of each state."""
+
+    def __init__(
+        self, graph: Graph, aim: Aim, x: Array, policy: Array, coordinates: Coordinates, layout: Sequence[Array]
+    ) -> None:
         self.graph, self.aim, self.x, self.policy, self.coordinates = graph, aim, x, policy, coordinates
-        self.order, self.ends, self.position = graph.components
+        self.order, self.ends, self.position = layout
         self.arrays = (*graph.shape, graph.chances, graph.gains, graph.marks, self.order)
         errors = [3 * error for error in aim.errors]  # the checker adds in another order, and allows for rounding too
         self.settings = np.array(
             [aim.sign, 1 if aim.maximum else -1, aim.precision * 1e-4, 0, *errors, b.TINY * aim.positive, 0]
         )
 
-    def scratch(self, size: int, work: int, entries: int) -> tuple[Array, ...]:
+    def scratch(self, size: int, work: int, entries: int, rate: int = 0) -> tuple[Array, ...]:
         lists = np.empty(3 * size, np.int32), np.empty(size, np.int32), np.empty(2 * size)
-        return self.position, *lists, np.empty(entries, np.int32), np.empty(entries), np.array([work, entries])
+        return self.position, *lists, np.empty(entries, np.int32), np.empty(entries), np.array([work, entries, rate])
 
     def sweep(self, span: tuple[int, int], moving: bool = True) -> int:
         return b.sweep(*self.arrays, *span, self.x, self.policy, self.settings, moving)  # type: ignore[call-arg]
 
-    def eliminated(self, span: tuple[int, int], work: int) -> bool:
+    def eliminated(self, span: tuple[int, int], work: int, rate: int = 0) -> bool:
+        """`rate` is the further work allowed for each edge of the rows so far, so that a hopeless try ends early."""
         states = self.order[slice(*span)]
-        before, scratch = (self.x[states], self.policy[states]), self.scratch(len(states), work, min(work // 4, 2**25))
+        before, scratch = (
+            (self.x[states], self.policy[states]),
+            self.scratch(len(states), work, min(work // 4, 2**25) + rate * len(states) // 3, rate),
+        )
         if b.iterate_policies(*self.arrays, *span, self.x, self.policy, self.settings, *scratch) == b.SOLVED:  # type: ignore[call-arg]
             return True
         self.x[states], self.policy[states] = before
@@ -75,7 +84,8 @@ class _Solver:
         rate = math.log(moved[rounds // 2] / moved[-1]) / (rounds - 1 - rounds // 2) if moved[-1] < np.inf else 0
         return -math.log(max(self.settings[b.SLACK], 1e-14)) / rate if rate > 0 else math.inf
 
-    def level(self, span: tuple[int, int], factor: float) -> Level:
+    def level(self, span: tuple[int, int], factor: float) -> tuple[Level, float]:
+        """With a guess of the greatest expected number of steps."""
         graph, states = self.graph, self.order[slice(*span)]
         edges = int(np.diff(graph.starts)[self.policy[states]].sum())
         matrix = (
@@ -97,7 +107,8 @@ class _Solver:
             *matrix,
         )
         np.maximum(matrix[3], 1e-30, out=matrix[3])
-        return Level(matrix, self.coordinates(states))
+        level = Level(matrix, self.coordinates(states))
+        return level, max(1.0, float(np.nan_to_num(level.iterate(np.ones(level.size, np.float32), 2)).max()))
 
     def refined(self, span: tuple[int, int], level: Level, factor: float, tolerance: Callable[[], float]) -> bool:
         """Solve for the policy at hand, until the residual is small."""
@@ -123,8 +134,9 @@ class _Solver:
             )
             stalls, best = stalls + 1 if size > 0.9 * best else 0, min(best, size)
             if size <= enough or stalls > _STALLS or not size < math.inf:
-                return size <= 4 * enough
-            self.x[states] += level.iterate(r, 3 if level.size > 2**22 else 5 + 4 * stalls) * np.float64(scale)
+                return size <= 3 * enough
+            count = 3 if level.size > 2**22 else min(6, 1 + int(math.log(size / max(enough, 1e-300), 3))) + 4 * stalls
+            self.x[states] += level.iterate(r, count) * np.float64(scale)
             scale = size
         return False
 
@@ -136,14 +148,16 @@ class _Solver:
         factor = 1 + self.aim.sign * (settings[b.ERROR] + settings[b.ERROR_A_TERM] * np.diff(self.graph.starts).max())
 
         def tolerance() -> float:
-            x = self.x[states]
-            settings[b.FLOOR] = max(self.aim.precision * x.mean() / (8 * steps), 2e-15 * x.max())
-            return settings[b.FLOOR] / 8
+            x = self.x[states]  # the last state was found first, and its value counts most
+            settings[b.FLOOR] = max(self.aim.precision * min(x[-1], 30 * x.mean()) / (8 * steps), 2e-15 * x.max())
+            return settings[b.FLOOR] / 6
 
         solved = False
         for _ in range(_MOST_CYCLES):
-            level = self.level(span, factor)
-            steps = max(steps, float(np.nan_to_num(level.iterate(np.ones(level.size, np.float32), 2)).max()), 1.0)
+            level, length = self.graph.levels.get(span) or self.level(span, factor)
+            steps = max(steps, length)
+            if not chooses:
+                self.graph.levels[span] = level, length
             if not self.refined(span, level, factor, tolerance):
                 break
             del level
@@ -156,15 +170,30 @@ class _Solver:
         settings[[b.SLACK, b.FLOOR]] = slack, 0
         return solved
 
-    def hard(self, span: tuple[int, int]) -> None:
+    def reordered(self, states: Array) -> None:
+        """Solve a component in a copy of its own, so that the sweeps read memory in order."""
+        graph, origins = self.graph.among(states, self.x)
+        x, order = self.x[states], np.arange(len(states), dtype=np.int32)
+        local = np.zeros(len(self.graph.gains), np.int32)
+        local[origins] = graph.picks
+        policy = np.clip(local[self.policy[states]], graph.first, graph.last - 1)
+        del local
+        own = _Solver(graph, self.aim, x, policy, lambda some: self.coordinates(states[some]), (order, order, order))
+        own.hard((0, len(states)), _WORTH_SWEEPING * 4)
+        self.x[states], self.policy[states] = x, origins[policy]
+
+    def hard(self, span: tuple[int, int], patience: int = _WORTH_SWEEPING) -> None:
+        """`patience` is the number of sweeps that is worth a try before multigrid."""
         graph, states = self.graph, self.order[slice(*span)]
         edges = len(graph.targets) * len(states) // len(self.order) + len(states)
-        if not self.swept(span, 3) or self.eliminated(
-            span, min(_THIN * edges + 30 * len(states), _MOST_ELIMINATION // 50)
-        ):
+        if span in graph.levels and self.by_multigrid(span):
             return
-        if not (needed := self.swept(span, _FIRST_SWEEPS)) or (
-            needed < _WORTH_SWEEPING and not self.swept(span, 2 * _WORTH_SWEEPING)
+        if not (needed := self.swept(span, 3)) or (needed < _THIN and not self.swept(span, 2 * _THIN)):
+            return
+        if self.eliminated(span, min(_THIN * edges // 8, _MOST_ELIMINATION // 200), _THIN):
+            return
+        if not (needed := self.swept(span, _FIRST_SWEEPS // 2)) or (
+            needed < patience and not self.swept(span, 2 * patience)
         ):
             return
         if self.by_multigrid(span):
@@ -185,7 +214,12 @@ class _Solver:
                 *self.arrays, self.ends, component, count, self.x, self.policy, self.settings, *scratch
             )
         ) < count:  # type: ignore[call-arg]
-            self.hard((int(self.ends[component]), int(self.ends[component + 1])))
+            span = int(self.ends[component]), int(self.ends[component + 1])
+            large = span[1] - span[0] > self.graph.size // _MOST_COPIES
+            if large and (states := self.graph.better_order(*span)) is not None:
+                self.reordered(states)
+            else:
+                self.hard(span)
             component += 1
 
 
@@ -195,4 +229,4 @@ def solve(graph: Graph, aim: Aim, x: Array, policy: Array, coordinates: Coordina
     `x` comes with the values of the states without choices, and a start for the others. For an upper bound, the
     policy that is given must leave the graph, and so must any that is as good.
     """
-    _Solver(graph, aim, x, policy, coordinates).run()
+    _Solver(graph, aim, x, policy, coordinates, graph.components).run()

@@ -29,22 +29,9 @@ def _factor(starts: Ints, marks: Ints, choice: int, s: Doubles) -> float:
 
 @kernel
 def sweep(
-    first: Ints,
-    last: Ints,
-    picks: Ints,
-    starts: Ints,
-    targets: Ints,
-    chances: Doubles,
-    gains: Doubles,
-    marks: Ints,
-    order: Ints,
-    begin: int,
-    end: int,
-    x: Doubles,
-    policy: Ints,
-    s: Doubles,
-    moving: int,
-) -> int:
+    first: Ints, last: Ints, picks: Ints, starts: Ints, targets: Ints, chances: Doubles, gains: Doubles,
+    marks: Ints, order: Ints, begin: int, end: int, x: Doubles, policy: Ints, s: Doubles, moving: int,
+) -> int:  # fmt: skip
     """One round of Gauss and Seidel. Counts the states whose values are still off by more than the margin can absorb.
 
     A state keeps its choice unless another is clearly better. Without `moving`, only choices change, and are counted.
@@ -103,26 +90,13 @@ def _pop(heap: Ints, size: int) -> int:
 
 @kernel
 def eliminate(
-    starts: Ints,
-    targets: Ints,
-    chances: Doubles,
-    gains: Doubles,
-    marks: Ints,
-    order: Ints,
-    begin: int,
-    end: int,
-    x: Doubles,
-    policy: Ints,
-    s: Doubles,
-    position: Ints,
-    lists: Ints,
-    heap: Ints,
-    reals: Doubles,
-    columns: Ints,
-    entries: Doubles,
-    budget: Longs,
-) -> int:
-    """The values under the policy, by Gauss's elimination row by row. `budget` has the work and the entries allowed.
+    starts: Ints, targets: Ints, chances: Doubles, gains: Doubles, marks: Ints, order: Ints, begin: int, end: int,
+    x: Doubles, policy: Ints, s: Doubles, position: Ints, lists: Ints, heap: Ints, reals: Doubles, columns: Ints,
+    entries: Doubles, budget: Longs,
+) -> int:  # fmt: skip
+    """The values under the policy, by Gauss's elimination row by row.
+
+    `budget` has the work allowed at the start, the entries allowed, and the work that each edge adds to the first.
 
     `lists` has three parts: where each finished row ends, the last row that had each column, and the row's later
     columns. `reals` has two: the row at hand, and the right sides.
@@ -132,6 +106,7 @@ def eliminate(
         lists[n + i] = -1
     for i in range(n):
         choice, earlier, later = policy[order[begin + i]], 0, 0
+        budget[0] += budget[2] * (starts[choice + 1] - starts[choice] + 2)
         factor, lists[n + i], reals[i] = _factor(starts, marks, choice, s), i, 0.0
         right, share, at, stop, own = (
             factor * gains[choice] + s[SIGN] * (s[FLOOR] + TINY),
@@ -185,57 +160,26 @@ def eliminate(
 
 @kernel
 def iterate_policies(
-    first: Ints,
-    last: Ints,
-    picks: Ints,
-    starts: Ints,
-    targets: Ints,
-    chances: Doubles,
-    gains: Doubles,
-    marks: Ints,
-    order: Ints,
-    begin: int,
-    end: int,
-    x: Doubles,
-    policy: Ints,
-    s: Doubles,
-    position: Ints,
-    lists: Ints,
-    heap: Ints,
-    reals: Doubles,
-    columns: Ints,
-    entries: Doubles,
-    budget: Longs,
-) -> int:
+    first: Ints, last: Ints, picks: Ints, starts: Ints, targets: Ints, chances: Doubles, gains: Doubles,
+    marks: Ints, order: Ints, begin: int, end: int, x: Doubles, policy: Ints, s: Doubles, position: Ints,
+    lists: Ints, heap: Ints, reals: Doubles, columns: Ints, entries: Doubles, budget: Longs,
+) -> int:  # fmt: skip
     """Howard's method, with the least slack that absorbs the errors of elimination."""
     slack, status, allowed = s[SLACK], FAILED, budget[0]
     s[SLACK] = 0.0
     for _ in range(_POLICIES):
         budget[0] = allowed
         status = eliminate(
-            starts,
-            targets,
-            chances,
-            gains,
-            marks,
-            order,
-            begin,
-            end,
-            x,
-            policy,
-            s,
-            position,
-            lists,
-            heap,
-            reals,
-            columns,
-            entries,
-            budget,
-        )
+            starts, targets, chances, gains, marks, order, begin, end, x, policy, s, position, lists, heap, reals,
+            columns, entries, budget,
+        )  # fmt: skip
         if status != SOLVED:
             break
         status = FAILED
         if sweep(first, last, picks, starts, targets, chances, gains, marks, order, begin, end, x, policy, s, 0):
+            sweep(first, last, picks, starts, targets, chances, gains, marks, order, begin, end, x, policy, s, 1)
+            if s[MOVED] < 1e-11 * x[order[end - 1]] and s[SLACK] < 1e-8:  # the change was between equal choices
+                s[SLACK] = 2 * s[SLACK] + s[ERROR]
             continue
         if not sweep(first, last, picks, starts, targets, chances, gains, marks, order, begin, end, x, policy, s, 1):
             status = SOLVED
@@ -249,29 +193,10 @@ def iterate_policies(
 
 @kernel
 def solve(
-    first: Ints,
-    last: Ints,
-    picks: Ints,
-    starts: Ints,
-    targets: Ints,
-    chances: Doubles,
-    gains: Doubles,
-    marks: Ints,
-    order: Ints,
-    ends: Ints,
-    component: int,
-    count: int,
-    x: Doubles,
-    policy: Ints,
-    s: Doubles,
-    position: Ints,
-    lists: Ints,
-    heap: Ints,
-    reals: Doubles,
-    columns: Ints,
-    entries: Doubles,
-    budget: Longs,
-) -> int:
+    first: Ints, last: Ints, picks: Ints, starts: Ints, targets: Ints, chances: Doubles, gains: Doubles,
+    marks: Ints, order: Ints, ends: Ints, component: int, count: int, x: Doubles, policy: Ints, s: Doubles,
+    position: Ints, lists: Ints, heap: Ints, reals: Doubles, columns: Ints, entries: Doubles, budget: Longs,
+) -> int:  # fmt: skip
     """The components from one on. Returns the first that is large or hard, or their count."""
     slack = s[SLACK]
     while component < count:
@@ -300,32 +225,11 @@ def solve(
                 x[order[i]] = INFINITE if gaining else 0.0
         else:
             budget[0] = 100 * edges + 10000
-            if (
-                iterate_policies(
-                    first,
-                    last,
-                    picks,
-                    starts,
-                    targets,
-                    chances,
-                    gains,
-                    marks,
-                    order,
-                    begin,
-                    end,
-                    x,
-                    policy,
-                    s,
-                    position,
-                    lists,
-                    heap,
-                    reals,
-                    columns,
-                    entries,
-                    budget,
-                )
-                != SOLVED
-            ):
+            status = iterate_policies(
+                first, last, picks, starts, targets, chances, gains, marks, order, begin, end, x, policy, s, position,
+                lists, heap, reals, columns, entries, budget,
+            )  # fmt: skip
+            if status != SOLVED:
                 return component
         component += 1
     return count

@@ -6,19 +6,29 @@ up to `starts[c + 1]`. A state without a choice has a value that is given.
 
 from __future__ import annotations
 
-from synth.engines.chain.native.kernels import Flags, Ints, kernel
+from synth.engines.chain.native.kernels import Doubles, Flags, Ints, kernel
 
 
 @kernel
 def components(
-    first: Ints, last: Ints, picks: Ints, starts: Ints, targets: Ints, size: int, labels: Ints, stack: Ints, path: Ints
+    first: Ints,
+    last: Ints,
+    picks: Ints,
+    starts: Ints,
+    targets: Ints,
+    size: int,
+    labels: Ints,
+    stack: Ints,
+    path: Ints,
+    finished: Ints,
 ) -> int:
     """Label the strongly connected components from 0, so that no edge leads to a higher label (Tarjan, after Pearce).
 
     `labels` must be 0. While the search runs, it holds a state's lowest link, or a negative number once it is done.
-    `path` has four entries for each state on it. States without choices get -1.
+    `path` has four entries for each state on it. States without choices get -1. The others go into `finished` as
+    the search is done with them.
     """
-    count, top, clock = 0, 0, 0
+    count, top, clock, done = 0, 0, 0, 0
     for state in range(size):
         if first[state] == last[state]:
             labels[state] = -1
@@ -49,7 +59,7 @@ def components(
                     edge += 1
             path[depth - 3], path[depth - 2] = pick, edge
             if entering < 0:
-                depth -= 4
+                depth, finished[done], done = depth - 4, state, done + 1
                 if labels[state] == path[depth + 3]:
                     while labels[state] > 0:
                         top -= 1
@@ -62,13 +72,35 @@ def components(
 
 @kernel
 def group(labels: Ints, size: int, ends: Ints, order: Ints) -> None:
-    """Sort the states by their labels, and within one from the last to the first. `ends` has where each label
-    begins.
-    """
+    """Sort the states by their labels, and within one from the last to the first. `ends` has where each begins."""
     for state in range(size - 1, -1, -1):
         if labels[state] >= 0:
             order[ends[labels[state]]] = state
             ends[labels[state]] += 1
+
+
+@kernel
+def regroup(labels: Ints, states: Ints, count: int, ends: Ints, order: Ints) -> None:
+    """The same for some states, which keep their order within a label."""
+    for i in range(count):
+        order[ends[labels[states[i]]]] = states[i]
+        ends[labels[states[i]]] += 1
+
+
+@kernel
+def ahead(
+    first: Ints, last: Ints, picks: Ints, starts: Ints, targets: Ints, chances: Doubles,
+    order: Ints, begin: int, end: int, stride: int, position: Ints,
+) -> float:  # fmt: skip
+    """The probability of edges to later states of a span, summed over a sample of it."""
+    total, i = 0.0, begin
+    while i < end:
+        for pick in range(first[order[i]], last[order[i]]):
+            for edge in range(starts[picks[pick]], starts[picks[pick] + 1]):
+                if (position[targets[edge]] > i) & (position[targets[edge]] < end):
+                    total += chances[edge]
+        i += stride
+    return total
 
 
 @kernel
@@ -127,3 +159,25 @@ def attract(
             for i in range(ends[state], ends[state + 1]):
                 if unused[arriving[i]]:
                     unused[arriving[i]], queue[length], length = 0, arriving[i], length + 1
+
+
+@kernel
+def extract(
+    first: Ints, last: Ints, picks: Ints, starts: Ints, targets: Ints, chances: Doubles, gains: Doubles,
+    states: Ints, count: int, position: Ints, x: Doubles, ends: Ints, origins: Ints,
+    own_starts: Ints, own_targets: Ints, own_chances: Doubles, own_gains: Doubles,
+) -> None:  # fmt: skip
+    """A copy of some states in their order. What they get from the others, whose `position` is -1, becomes a gain."""
+    choices, edges = 0, 0
+    for i in range(count):
+        for pick in range(first[states[i]], last[states[i]]):
+            choice = picks[pick]
+            origins[choices], own_gains[choices] = choice, gains[choice]
+            for edge in range(starts[choice], starts[choice + 1]):
+                if position[targets[edge]] < 0:
+                    own_gains[choices] += chances[edge] * x[targets[edge]]
+                else:
+                    own_targets[edges], own_chances[edges], edges = position[targets[edge]], chances[edge], edges + 1
+            choices += 1
+            own_starts[choices] = edges
+        ends[i + 1] = choices
