@@ -9,11 +9,11 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from synth.base import files, rationals
+from synth.base import files
 from synth.base.errors import InputError
 from synth.base.rationals import Q
 from synth.proof.results import Number
-from synth.runs import executors, qvbs, rows, suites, tables
+from synth.runs import executors, judging, qvbs, rows, suites, tables
 from synth.runs.suites import Case
 from synth.search.requests import Input
 
@@ -48,36 +48,8 @@ class BenchRow:
         return {**asdict(self), "lower": rows.outward(self.lower, up=False), "upper": rows.outward(self.upper, up=True)}
 
 
-def _exact(value: Any) -> Any:
-    return rationals.from_ratio(rationals.ratio(value))
-
-
-def _judge(case: Case, answer: executors.Answer) -> tuple[str, str]:
-    result = answer.result
-    if case.expect == "error":
-        return (
-            ("ok", "")
-            if answer.error and case.message in answer.error
-            else ("wrong", "the expected input error did not come")
-        )
-    if answer.error:
-        return "skipped" if case.optional and "unsupported" in answer.error else "error", result.reason
-    if result.verdict == ("refuted" if case.expect == "proved" else "proved"):
-        return "wrong", f"{result.verdict}, but the known answer is: {case.expect}"
-    if case.expect not in ("not proved", result.verdict):
-        return "short", result.reason
-    lower, upper = _exact(result.lower or 0), _exact(math.inf if result.upper is None else result.upper)
-    if case.value is not None and (lower > case.value[1] or upper < case.value[0]):
-        return "wrong", "the bounds exclude the known value"
-    if case.lower is not None and lower < case.lower:
-        return "short", "the lower bound is too weak"
-    if case.width is not None and lower != upper and (upper == math.inf or upper - lower > case.width * lower):
-        return "short", "the bounds are too far apart"
-    return "ok", ""
-
-
 def _row(case: Case, answer: executors.Answer) -> BenchRow:
-    result, (status, reason) = answer.result, _judge(case, answer)
+    result, (status, reason) = answer.result, judging.judge(case, answer)
     counts: dict[str, Any] = {key: max((getattr(p, key) for p in result.proofs), default=0) for key in _COUNTS}
     engine = "+".join(sorted({proof.engine for proof in result.proofs}))
     verdict = "error" if answer.error else result.verdict
@@ -123,22 +95,20 @@ def _baseline(path: Path) -> dict[str, _Before]:
     return found
 
 
+def _weaker(high: Any, low: Any) -> bool:
+    """Whether one bound lies clearly above another."""
+    high, low = judging.exact(high), judging.exact(low)
+    return high > low and (math.inf in (high, -low) or high - low > _WEAKER * min(abs(high), abs(low)))
+
+
 def _regression(row: BenchRow, before: _Before, slowdown: float) -> str:
     if (before.status == "ok" and row.status != "ok") or (
         before.verdict in ("proved", "refuted") and row.verdict != before.verdict
     ):
         return f"was {before.status}, {before.verdict}"
-    if (
-        row.verdict == "proved"
-        and before.lower is not None
-        and _exact(row.lower or 0) < _exact(before.lower) * (1 - _WEAKER)
-    ):
+    if row.verdict == "proved" and before.lower is not None and _weaker(before.lower, row.lower or 0):
         return f"the lower bound was {rows.outward(before.lower, False, 9)}"
-    if (
-        row.verdict == "proved"
-        and None not in (before.upper, row.upper)
-        and _exact(row.upper) > _exact(before.upper) * (1 + _WEAKER)
-    ):
+    if row.verdict == "proved" and None not in (before.upper, row.upper) and _weaker(row.upper, before.upper):
         return f"the upper bound was {rows.outward(before.upper, True, 9)}"
     return f"took {before.seconds:g} s" if row.seconds > slowdown * before.seconds + _NOISE_SECONDS else ""
 
@@ -157,7 +127,7 @@ def bench(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> list[BenchRow]:
-    """Run a TOML suite, or the DTMCs in the folder of a QVBS checkout. `only` keeps the tasks whose names hold it."""
+    """Run a TOML suite, or the models in the folder of a QVBS checkout. `only` keeps the tasks whose names hold it."""
     path = Path(suite)
     cases = qvbs.read(path, size_limit, timeout) if path.is_dir() else suites.read(path, timeout)
     if not (cases := [case for case in cases if only in case.name]):

@@ -22,19 +22,19 @@ _NEAR_ONE = 1e-3
 _MOST_LABELS = 14
 
 
-def prepare(path: Input, reference: str | float | None) -> Reference | None:
+def prepare(path: Input, reference: str | float | None) -> list[Reference]:
     """Fail before the sweep runs. The reference is `VALUE` or `LABEL=VALUE`."""
     if importlib.util.find_spec("matplotlib") is None:
         raise missing_extra("--plot", "plot")
     if Path(path).suffix.lower() not in _FORMATS:
         raise InputError(f"--plot: the file's name must end in {', '.join(_FORMATS)}")
     if reference is None:
-        return None
+        return []
     label, _, value = str(reference).rpartition("=")
     try:
-        return rows.number(value), f"{label.strip() or 'reference'} = {value.strip()}"
+        return [(rows.number(value), f"{label.strip() or 'reference'} = {value.strip()}")]
     except ValueError as error:
-        raise InputError(f"--reference: {error}; write VALUE or LABEL=VALUE") from None
+        raise InputError(f"--reference: {error}; write VALUE, LABEL=VALUE or infer") from None
 
 
 def _position(text: str) -> float:
@@ -55,7 +55,7 @@ def _bounds(found: Sequence[Row]) -> dict[str, dict[int, Any]]:
         side: {
             i: v
             for i, row in enumerate(found)
-            if row.verdict == "proved" and (v := getattr(row, side)) not in (None, math.inf)
+            if row.verdict == "proved" and (v := getattr(row, side)) not in (None, math.inf, -math.inf)
         }
         for side in ("lower", "upper")
     }
@@ -63,16 +63,20 @@ def _bounds(found: Sequence[Row]) -> dict[str, dict[int, Any]]:
     return moving or {side: values for side, values in sides.items() if values}
 
 
-def draw(found: Sequence[Row], path: Path, title: str, reference: Reference | None) -> None:
+def across(points: Sequence[dict[str, str]]) -> str:
+    """The name on the horizontal axis."""
+    return next((name for name in points[0] if len({point[name] for point in points}) > 1), next(iter(points[0])))
+
+
+def draw(found: Sequence[Row], path: Path, title: str, references: Sequence[Reference], remark: str = "") -> None:
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
-    names = list(found[0].values)
-    across = next((name for name in names if len({row.values[name] for row in found}) > 1), names[0])
-    xs = [_position(row.values[across]) for row in found]
+    first = across([row.values for row in found])
+    xs = [_position(row.values[first]) for row in found]
     lines: dict[str, list[int]] = {}
     for index in sorted(range(len(found)), key=xs.__getitem__):
-        lines.setdefault(", ".join(f"{n} = {v}" for n, v in found[index].values.items() if n != across), []).append(
+        lines.setdefault(", ".join(f"{n} = {v}" for n, v in found[index].values.items() if n != first), []).append(
             index
         )
     sides = _bounds(found)
@@ -109,8 +113,8 @@ def draw(found: Sequence[Row], path: Path, title: str, reference: Reference | No
             axes.plot(
                 chosen, [level] * len(chosen), marker, color=colour, transform=axes.get_xaxis_transform(), label=verdict
             )
-    if reference is not None:
-        axes.axhline(height(reference[0]), color="0.25", linestyle=":", label=reference[1].replace("$", r"\$"))
+    for value, label in references:
+        axes.axhline(height(value), color="0.25", linestyle=":", label=label.replace("$", r"\$"))
     if _spans_decades(xs):
         axes.set_xscale("log")
     elif all(x.is_integer() for x in xs):
@@ -118,10 +122,10 @@ def draw(found: Sequence[Row], path: Path, title: str, reference: Reference | No
     if from_one or _spans_decades(heights):
         axes.set_yscale("log")
     kind = f"proved {next(iter(sides))} bound" if len(sides) == 1 else "proved bound" if sides else "verdict"
-    axes.set(xlabel=across, ylabel=f"1 − {kind}" if from_one else kind)
+    axes.set(xlabel=first, ylabel=f"1 − {kind}" if from_one else kind)
     axes.set_title(title, parse_math=False)
     axes.grid(alpha=0.3)
-    axes.legend(fontsize="small")
+    axes.legend(fontsize="small", title=remark or None)
     picture = io.BytesIO()
     figure.savefig(picture, format=path.suffix[1:].lower())
     files.write_atomically(path, picture.getvalue())

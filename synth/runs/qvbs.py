@@ -1,4 +1,4 @@
-"""The DTMC instances of a checkout of the Quantitative Verification Benchmark Set, from its index files."""
+"""The DTMCs, MDPs and CTMCs of a checkout of the Quantitative Verification Benchmark Set, from its index files."""
 
 from __future__ import annotations
 
@@ -18,6 +18,9 @@ from synth.search import requests
 _EXACT_DIGITS, _ITERATED_DIGITS = Q(1, 10**12), Q(1, 10**3)
 """How far off a reference decimal may be: one rounded from an exact result, and one from value iteration."""
 _WIDTH = Q(1, 10**6)
+_TYPES = ("dtmc", "mdp", "ctmc")
+_TIMED = ("steady-state", "time-bounded", "time-instant")
+"""Parts of the names of the kinds of property that a CTMC's jump chain does not decide."""
 
 
 def _interval(result: dict[str, Any]) -> tuple[Any, Any]:
@@ -28,7 +31,7 @@ def _interval(result: dict[str, Any]) -> tuple[Any, Any]:
     ends = (value["lower"], value["upper"]) if isinstance(value, dict) and "lower" in value else (value, value)
     low, high = (rows.number(str(end["approx"] if isinstance(end, dict) else end)) for end in ends)
     error = _EXACT_DIGITS if "exact" in result.get("note", "") or low != high else _ITERATED_DIGITS
-    return (low, high) if low == float("inf") else (low * (1 - error), high * (1 + error))
+    return (low, high) if low == float("inf") else (low - abs(low) * error, high + abs(high) * error)
 
 
 def _inputs(entry: dict[str, Any], folder: Path) -> tuple[Path, Path | None] | None:
@@ -42,6 +45,8 @@ def _inputs(entry: dict[str, Any], folder: Path) -> tuple[Path, Path | None] | N
 
 
 def _cases(index: dict[str, Any], folder: Path, size_limit: int, timeout: float) -> Iterator[Case]:
+    kinds = {entry["name"]: entry.get("type", "") for entry in index.get("properties", [])}
+    timed = {name for name, kind in kinds.items() if index["type"] == "ctmc" and any(part in kind for part in _TIMED)}
     for entry in index["files"]:
         inputs = _inputs(entry, folder)
         for instance in entry.get("open-parameter-values", []) if inputs else ():
@@ -49,7 +54,7 @@ def _cases(index: dict[str, Any], folder: Path, size_limit: int, timeout: float)
             if inputs is None or not sizes or min(sizes) > size_limit:
                 continue
             constants = {value["name"]: value["value"] for value in instance.get("values", [])}
-            for result in instance.get("results", []):
+            for result in (result for result in instance.get("results", []) if result["property"] not in timed):
                 options = requests.Options(
                     const=constants, property=result["property"], properties=inputs[1], timeout=timeout
                 )
@@ -79,12 +84,12 @@ def read(checkout: Path, size_limit: int, timeout: float) -> list[Case]:
     for path in sorted(checkout.rglob("*index.json")):
         try:
             index = json.loads(files.read_text(path), parse_float=Decimal, parse_int=Decimal)
-            if isinstance(index, dict) and index.get("type") == "dtmc":
+            if isinstance(index, dict) and index.get("type") in _TYPES:
                 cases += _cases(index, path.parent, size_limit, timeout)
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             raise InputError(f"{path}: this is no QVBS index: {error!r}") from None
     if not cases:
         raise InputError(
-            f"{checkout}: no index.json here lists a DTMC of at most {size_limit} states whose files are present"
+            f"{checkout}: no index.json here lists a DTMC, MDP or CTMC of at most {size_limit} states whose files are present"
         )
     return cases

@@ -18,7 +18,8 @@ from synth.runs.tables import Record
 from synth.search import requests
 
 Vary = str | Sequence[str] | Mapping[str, str | Iterable[requests.Formula]]
-COLUMNS = ("verdict", "lower", "upper", "seconds", "reason", "certificate", "sweep")
+COLUMNS = ("verdict", "lower", "upper", "seconds", "reason", "certificate", "lower_formula", "upper_formula", "sweep")
+_FORMULAS = ("lower_formula", "upper_formula")
 _RANGE = re.compile(r"(.+?)\.\.(.+?)(?::(.+))?")
 
 
@@ -34,6 +35,9 @@ class Row:
     reason: str = ""
     certificate: str = ""
     """The name of the certificate's file, if it was kept."""
+    lower_formula: str | None = None
+    upper_formula: str | None = None
+    """Only the rows of `infer` have formulas."""
 
     def to_dict(self) -> Record:
         bounds = {"lower": outward(self.lower, up=False), "upper": outward(self.upper, up=True)}
@@ -44,6 +48,7 @@ class Row:
             "seconds": self.seconds,
             "reason": self.reason,
             "certificate": self.certificate,
+            **({} if self.lower_formula is None else {key: getattr(self, key) for key in _FORMULAS}),
         }
 
     @staticmethod
@@ -51,7 +56,14 @@ class Row:
         values = {name: record[name] for name in names}
         lower, upper = (parse_bound(record[side]) for side in ("lower", "upper"))
         return Row(
-            values, record["verdict"], lower, upper, float(record["seconds"]), record["reason"], record["certificate"]
+            values,
+            record["verdict"],
+            lower,
+            upper,
+            float(record["seconds"]),
+            record["reason"],
+            record["certificate"],
+            *map(record.get, _FORMULAS),
         )
 
 
@@ -66,8 +78,8 @@ def parse_bound(text: str | None) -> Number | None:
 def number(text: str) -> Any:
     """A decimal, a ratio of decimals, or `inf`. Raises `ValueError` for anything else."""
     text = text.strip().replace("−", "-")
-    if text in ("inf", "infinity", "∞"):
-        return math.inf
+    if text.removeprefix("-") in ("inf", "infinity", "∞"):
+        return -math.inf if text.startswith("-") else math.inf
     try:
         top, *bottom = (rationals.from_decimal(part.strip()) for part in text.removeprefix("-").split("/", 1))
         return (-top if text.startswith("-") else top) / (bottom[0] if bottom else 1)
@@ -84,12 +96,16 @@ def _values(text: str) -> list[str]:
     found: list[str] = []
     for item in (part.strip() for part in text.split(",")):
         if (match := _RANGE.fullmatch(item)) is None:
-            if item not in ("true", "false") and number(item) == math.inf:
+            if item not in ("true", "false") and abs(number(item)) == math.inf:
                 raise ValueError("a value must be finite")
             found.append(item.replace("−", "-"))
             continue
         first, last, step = (number(part) for part in (match[1], match[2], match[3] or "1"))
-        if math.inf in (first, last, step) or step == 0 or not 0 <= (last - first) / step < limits.SWEEP_POINTS:
+        if (
+            math.inf in map(abs, (first, last, step))
+            or step == 0
+            or not 0 <= (last - first) / step < limits.SWEEP_POINTS
+        ):
             raise ValueError(f"the range {item} must have from 1 to {limits.SWEEP_POINTS} values")
         found += [_spelled(first + step * index) for index in range(math.floor((last - first) / step) + 1)]
     return list(dict.fromkeys(found))

@@ -4,28 +4,32 @@ from __future__ import annotations
 
 import shlex
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, cast
 
 from synth.base import files
 from synth.base.errors import InputError
-from synth.engines.job import Job
+from synth.engines.job import Job, Mode
 from synth.runs import rows
 from synth.search import requests
 
 EXPECTATIONS = ("proved", "refuted", "not proved", "error")
 _NUMERIC = {"timeout": float, "precision": float, "max_states": int, "max_memory": int}
+_OWN_OPTIONS = {"prove": ("lower", "upper"), "bound": (), "infer": ("side",)}
 _REPEATED = ("strengthen", "invariant")
-_KEYS = {"name", "run", "expect", "value", "lower", "width", "timeout", "message", "source", "stretch", "cegispro2"}
+_WANTED = ("exact", "at_least", "at_most")
+_KEYS = {"name", "run", "expect", "value", "lower", "width", "timeout", "message", "warning", "may_refuse", "grid"}
+_KEYS |= {*_WANTED, "source", "stretch", "cegispro2"}
 
 
 @dataclass(frozen=True)
 class Case:
     """`value` encloses the true value. `lower` and `width` say how good the bounds must be.
 
-    An `optional` case may use a construct that synth does not read, and is then skipped.
+    An `optional` case may use a construct that synth does not read, and is then skipped. `formulas` has
+    those that the inferred ones are compared with, in the states of the `grid`.
     """
 
     name: str
@@ -36,6 +40,10 @@ class Case:
     width: Any = None
     message: str = ""
     optional: bool = False
+    warning: str = ""
+    may_refuse: bool = False
+    formulas: dict[str, str] = field(default_factory=dict)
+    grid: dict[str, list[Any]] = field(default_factory=dict)
 
 
 def _near(name: str, folder: Path) -> Path:
@@ -46,8 +54,8 @@ def _near(name: str, folder: Path) -> Path:
 def _job(command: str, folder: Path, timeout: float) -> Job:
     words = shlex.split(command)[::-1]
     mode = words.pop() if words else ""
-    if mode not in ("prove", "bound"):
-        raise ValueError("`run` must start with prove or bound")
+    if mode not in ("prove", "bound", "infer"):
+        raise ValueError("`run` must start with prove, bound or infer")
     options: dict[str, Any] = {"timeout": timeout, **{name: [] for name in _REPEATED}}
     paths = []
     while words:
@@ -58,9 +66,7 @@ def _job(command: str, folder: Path, timeout: float) -> Job:
             paths.append(word)
         elif name == "ticks":
             options[name] = True
-        elif name not in {*requests.Options.__annotations__, *("lower", "upper") * (mode == "prove")} or not (
-            joined or words
-        ):
+        elif name not in {*requests.Options.__annotations__, *_OWN_OPTIONS[mode]} or not (joined or words):
             raise ValueError(f"{flag} is no option of {mode}, or lacks its value")
         elif name in _REPEATED:
             options[name].append(value if joined else words.pop())
@@ -71,9 +77,9 @@ def _job(command: str, folder: Path, timeout: float) -> Job:
     for name in ("properties", "template"):
         if name in options and (name == "properties" or _near(options[name], folder).is_file()):
             options[name] = _near(options[name], folder)
-    lower, upper = options.pop("lower", None), options.pop("upper", None)
+    lower, upper, side = (options.pop(name, None) for name in ("lower", "upper", "side"))
     typed = cast(requests.Options, options)
-    return requests.job("prove" if mode == "prove" else "bound", _near(paths[0], folder), typed, lower, upper)
+    return requests.for_sides(requests.job(cast(Mode, mode), _near(paths[0], folder), typed, lower, upper), side)
 
 
 def _case(entry: dict[str, Any], folder: Path, timeout: float) -> Case:
@@ -92,6 +98,10 @@ def _case(entry: dict[str, Any], folder: Path, timeout: float) -> Case:
         raise ValueError("`value` is a number, or two numbers in rising order")
     lower, width = (rows.number(str(entry[key])) if key in entry else None for key in ("lower", "width"))
     job = _job(entry["run"], folder, float(entry.get("timeout", timeout)))
+    formulas = {key: str(entry[key]) for key in _WANTED if key in entry}
+    grid = {name: [rows.number(str(value)) for value in values] for name, values in dict(entry.get("grid", {})).items()}
+    if bool(formulas) != bool(grid) or (grid and job.mode != "infer"):
+        raise ValueError("`grid` goes with `exact`, `at_least` or `at_most`, in a task that runs infer")
     return Case(
         entry["name"],
         job,
@@ -100,6 +110,10 @@ def _case(entry: dict[str, Any], folder: Path, timeout: float) -> Case:
         lower,
         width,
         str(entry.get("message", "")),
+        warning=str(entry.get("warning", "")),
+        may_refuse=bool(entry.get("may_refuse")),
+        formulas=formulas,
+        grid=grid,
     )
 
 

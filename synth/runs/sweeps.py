@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import hashlib
-import json
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal, Unpack
+from typing import Unpack
 
 from synth.base import files
 from synth.base.errors import InputError
-from synth.engines.job import Job
+from synth.engines.job import Job, Mode
 from synth.lang.problem import Problem
-from synth.runs import executors, plots, rows, tables
+from synth.runs import executors, plots, rows, sweep_files
 from synth.runs.rows import Row, Vary
 from synth.search import requests, workers
 from synth.search.requests import Formula, Input, Options
@@ -30,23 +29,19 @@ def _at(job: Job, point: Point) -> Job:
     return replace(job, problem=replace(job.problem, constants=", ".join(constants)))
 
 
-def _fingerprint(job: Job, varied: dict[str, list[str]]) -> str:
-    """Names the command by what decides its rows. Defaults are left out, so that a new option changes no name."""
-    settings = {key: value for key, value in asdict(job).items() if value != getattr(Job, key, None) and key != "mode"}
-    settings["problem"] = {
-        key: value for key, value in asdict(job.problem).items() if value and not key.endswith("name")
-    }
-    settings["template"] = job.template and job.template.text
-    return "s" + hashlib.sha256(json.dumps([settings, list(varied.items())], sort_keys=True).encode()).hexdigest()[:12]
-
-
-def _mode(job: Job) -> Literal["prove", "bound"]:
+def _mode(job: Job) -> Mode:
     """Reads the input as a worker would. A claim may also come from a property's threshold."""
     from synth.engines import loading
     from synth.engines.context import Context
     from synth.lang import tasks
 
-    mode: Literal["prove", "bound"] = "prove" if tasks.load(job.problem).claims else "bound"
+    mode: Mode = (
+        "prove"
+        if tasks.load(job.problem).claims and job.mode != "infer"
+        else "infer"
+        if job.mode == "infer"
+        else "bound"
+    )
     if loading.question_of(replace(job, mode=mode)).direct:
         Context(replace(job, mode=mode), 0, lambda message: None)
     return mode
@@ -65,53 +60,7 @@ def _prepared(job: Job, points: Sequence[Point]) -> Job:
     raise errors[0]
 
 
-class _Log:
-    """The rows so far, in memory and in the output file."""
-
-    def __init__(self, out: Path | None, fingerprint: str, points: Sequence[Point], force: bool) -> None:
-        self.out, self.fingerprint, self.order = out, fingerprint, {tuple(p.values()): i for i, p in enumerate(points)}
-        self.rows: dict[int, Row] = {}
-        self.tidy = False
-        if out is not None and out.is_file() and out.stat().st_size and not force:
-            try:
-                self._resume(tables.read(out), list(points[0]))
-            except (InputError, KeyError, ValueError, TypeError, AttributeError):
-                raise InputError(
-                    f"{out} holds something else than this sweep: choose another --out, or replace it with --force"
-                ) from None
-
-    def _resume(self, records: list[tables.Record], names: list[str]) -> None:
-        if (
-            records
-            and records[-1]["sweep"] != self.fingerprint
-            and len(records) > 1
-            and self.fingerprint.startswith(records[-1]["sweep"])
-        ):
-            records.pop()  # cut short inside its last cell
-        if {record["sweep"] for record in records} != {self.fingerprint}:
-            raise ValueError
-        found = [Row.from_dict(record, names) for record in records]
-        self.rows = {self.order[tuple(row.values.values())]: row for row in found}
-
-    def _record(self, row: Row) -> tables.Record:
-        return {**row.to_dict(), "sweep": self.fingerprint}
-
-    def add(self, row: Row) -> None:
-        self.rows[self.order[tuple(row.values.values())]] = row
-        if self.out is not None and self.tidy:
-            tables.append(self.out, self._record(row))
-        else:
-            self.save()
-
-    def save(self) -> list[Row]:
-        ordered = [self.rows[index] for index in sorted(self.rows)]
-        if self.out is not None:
-            tables.write(self.out, [self._record(row) for row in ordered])
-            self.tidy = True
-        return ordered
-
-
-def _row(point: Point, answer: executors.Answer, folder: Path | None) -> Row:
+def _row(point: Point, answer: executors.Answer, folder: Path | None, inferring: bool) -> Row:
     result, name = answer.result, ""
     if folder is not None and answer.certificate is not None:
         name = files.safe_name("_".join(f"{key}={value}" for key, value in point.items())) + ".cert"
@@ -120,9 +69,25 @@ def _row(point: Point, answer: executors.Answer, folder: Path | None) -> Row:
         rows.parse_bound(rows.outward(result.lower, up=False)),
         rows.parse_bound(rows.outward(result.upper, up=True)),
     )
-    return Row(
-        point, "error" if answer.error else result.verdict, lower, upper, round(result.seconds, 3), result.reason, name
+    verdict = "error" if answer.error else result.verdict
+    formulas = (result.lower_formula or "", result.upper_formula or "") if inferring else ()
+    return Row(point, verdict, lower, upper, round(result.seconds, 3), result.reason, name, *formulas)
+
+
+def _inferred(job: Job, points: Sequence[Point], jobs: int | None, scheduler: str | None) -> list[plots.Reference]:
+    """The value without any strengthening, at the last point of each line of the plot that has a closed form."""
+    across = plots.across(points)
+    ends = {tuple(value for name, value in point.items() if name != across): point for point in points}
+    plain = Job(
+        "bound",
+        replace(job.problem, lower=None, upper=None),
+        engine="equations",
+        timeout=job.timeout,
+        keep_proofs=False,
     )
+    with contextlib.closing(executors.run([_at(plain, point) for point in ends.values()], jobs, scheduler)) as answers:
+        values = sorted({answer.result.lower or 0 for _, answer in answers if answer.result.exact} - {math.inf})
+    return [(value, f"inferred value = {float(value):.10g}") for value in values]
 
 
 def _title(problem: Problem) -> str:
@@ -138,6 +103,8 @@ def sweep(
     vary: Vary,
     lower: Formula | None = None,
     upper: Formula | None = None,
+    infer: bool = False,
+    side: str | None = None,
     out: Input | None = None,
     force: bool = False,
     certificates: Input | None = None,
@@ -150,25 +117,36 @@ def sweep(
 ) -> list[Row]:
     """Run `prove`, or `bound` where there is no claim, at each point of a grid. Returns the rows in the grid's order.
 
-    `progress` is called with the numbers of finished points and of all points.
+    With `infer`, run that instead. `progress` is called with the numbers of finished points and of all points.
     """
     varied = rows.axes(vary)
     points = rows.grid(varied)
-    job = requests.job("bound" if lower is None and upper is None else "prove", program, options, lower, upper)
-    job = replace(job, keep_proofs=certificates is not None, hurry=True)
+    claimed = lower is not None or upper is not None
+    if (infer and claimed) or (side is not None and not infer):
+        raise InputError("--infer takes no --lower or --upper, and --side needs --infer")
+    job = requests.job("infer" if infer else "prove" if claimed else "bound", program, options, lower, upper)
+    job = requests.for_sides(job, side)
+    job = replace(job, keep_proofs=certificates is not None, hurry=not infer)
     for path in filter(None, (out, plot)):
         files.require_writable(path, program, options.get("properties"), out if path is plot else None)
-    mark = plots.prepare(plot, reference) if plot is not None else None
-    log = _Log(None if out is None else Path(out), _fingerprint(job, varied), points, force)
-    missing = [point for index, point in enumerate(points) if index not in log.rows]
+    marks = plots.prepare(plot, None if reference == "infer" else reference) if plot is not None else []
+    log = sweep_files.Log(None if out is None else Path(out), job, varied, force)
+    missing = list(filter(log.lacks, points))
     job = _prepared(job, points) if missing else job
     folder = None if certificates is None else files.folder(certificates)
-    report = progress or (lambda done, total: None)
     with contextlib.closing(executors.run([_at(job, point) for point in missing], jobs, scheduler)) as answers:
-        for index, answer in answers:
-            log.add(_row(missing[index], answer, folder))
-            report(len(log.rows), len(points))
+        for count, (index, answer) in enumerate(answers, len(points) - len(missing) + 1):
+            log.add(_row(missing[index], answer, folder, infer))
+            if progress is not None:
+                progress(count, len(points))
     finished = log.save()
     if plot is not None:
-        plots.draw(finished, Path(plot), _title(job.problem), mark)
+        marks += _inferred(job, points, jobs, scheduler) if reference == "infer" else []
+        plots.draw(
+            finished,
+            Path(plot),
+            _title(job.problem),
+            marks,
+            "no closed form was found" * (reference == "infer" and not marks),
+        )
     return finished

@@ -114,7 +114,7 @@ class _Rounds:
         if complete:
             growth = math.log(max(1.0, states / self.before[1])) / math.log(self.distance / self.before[0])
             self.before = self.distance, states
-            self.distance = math.ceil(self.distance * factor ** (1 / max(0.25, growth)))
+            self.distance = max(self.distance + 1, math.floor(self.distance * factor ** (1 / max(0.25, growth))))
         self.round_states = max(10 * _GROWTH * explored if complete else factor * explored, 10_000)
         run.context.note("help", "")
         run.sharpen_tail()
@@ -155,6 +155,11 @@ def grow(run: ChainRun) -> bool | None:
         if affordable < 1.3:
             run.stopped_growing(solved.states, "a larger one would not be done within the time limit")
             return False
+        if rounds.surround and rounds.surround.ends:  # formulas need a whole box
+            affordable = min(affordable, run.most_states / solved.states)
+            if affordable < 1.3:
+                run.stopped_growing(solved.states, "--max-states leaves no room for a larger box")
+                return False
         if run.stalled() and solved.states > _LEAST_TO_GIVE_UP:
             run.at_a_standstill()
             return False
