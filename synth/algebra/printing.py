@@ -91,9 +91,13 @@ def _summand(weight: Q, term: Expr) -> tuple[bool, str]:
     return weight < 0, text + (f"/{bottom}" if bottom != 1 else "")
 
 
+def _factors(e: Expr) -> int:
+    return sum(map(_factors, e.args)) if e.op == "mul" else 1
+
+
 def _sum(e: Expr) -> tuple[str, int]:
     terms, constant = ex.summands(e)
-    parts = [_summand(weight, term) for weight, term in terms]
+    parts = [_summand(weight, term) for weight, term in sorted(terms, key=lambda pair: -_factors(pair[1]))]
     if constant:
         parts.append((constant < 0, show_number(abs(constant))))
     parts.sort(key=lambda part: part[0])

@@ -32,6 +32,8 @@ class Reward:
     labels: Mapping[str, Amount] = field(default_factory=dict)
     rent: Amount = NOTHING
     after: Amount = NOTHING
+    in_deadlocks: bool = True
+    """Whether `state` is paid in a deadlock. PRISM gives one a loop, and in JANI it is never exited."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,8 @@ class Builder:
     def _before(self, reward: Reward, sync: Sync, bounding: bool = False) -> Expr:
         """What a step pays by the state that it leaves. A label's reward counts only where its action is enabled."""
         total = ex.ZERO
-        for amount in (reward.state, NOTHING if sync is self.idle else reward.labels.get(sync.label, NOTHING)):
+        amounts = [reward.state, reward.labels.get(sync.label, NOTHING)]
+        for amount in amounts[: int(reward.in_deadlocks)] if sync is self.idle else amounts:
             value, faults = self.checked(amount, reward.span, bounding)
             total += value
             self.faults += faults if amount is reward.state else [fault.under(sync.enabled) for fault in faults]

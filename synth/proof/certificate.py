@@ -108,13 +108,17 @@ class Subinvariant:
 
 @dataclass(frozen=True)
 class Superinvariant:
-    """Park induction on inductive `invariants`. Reachability rewards also need a `ranking` supermartingale."""
+    """Park induction on inductive `invariants`. Reachability rewards also need a `ranking` supermartingale.
+
+    With a `countdown`, the functions need not be shown to be non-negative.
+    """
 
     invariants: PerLoop
     functions: PerLoop
     ranking: PerLoop | None = None
     scheduler: PerLoop | None = None
     damping: str = "0"
+    countdown: PerLoop | None = None
 
 
 @dataclass(frozen=True)

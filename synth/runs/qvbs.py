@@ -90,6 +90,6 @@ def read(checkout: Path, size_limit: int, timeout: float) -> list[Case]:
             raise InputError(f"{path}: this is no QVBS index: {error!r}") from None
     if not cases:
         raise InputError(
-            f"{checkout}: no index.json here lists a DTMC, MDP or CTMC of at most {size_limit} states whose files are present"
+            f"{checkout}: no index.json here lists a model of at most {size_limit} states whose files are present"
         )
     return cases

@@ -137,12 +137,8 @@ class _Search:
             if self.combine(states, parts):
                 self.send(Note("final", ""))
                 return
-            if (
-                {fact for one in parts for fact in one.facts if fact.each is None}
-                == {fact for one in earlier for fact in one.facts if fact.each is None}
-                and earlier
-                and len(states) == 1
-            ):
+            before, after = ({fact for one in found for fact in one.facts} for found in (earlier, parts))
+            if before and before == after and self.job.mode != "prove":  # a claim may still need exact numbers
                 return
 
     def at_probes(self, parts: Sequence[Accepted] | None) -> None:

@@ -149,6 +149,28 @@ def _essential(condition: Expr, premise: Expr) -> Expr:
     return ex.conj(parts)
 
 
+def _upright(e: Expr) -> Expr:
+    """With `(3/2)^x` for `(2/3)^(-x)`."""
+    for node in [node for node in ex.walk((e,)) if node.op == "pow"]:
+        if all(weight < 0 for weight, _ in ex.summands(node.args[1])[0]):
+            e = ex.replace(e, node, ex.power(arithmetic(ex.inv(node.args[0])), -node.args[1]))
+    return e
+
+
+def _positive(e: Expr, premise: Expr) -> Expr:
+    """With `(1 - q)*(2*p - 1)` for `(q - 1)*(1 - 2*p)`, if the premise makes both of these negative."""
+
+    def factors(node: Expr) -> list[Expr]:
+        return [f for arg in node.args for f in factors(arg)] if node.op in ("mul", "inv") else [node]
+
+    for node in reversed([node for node in ex.walk((e,), lambda n: n.op != "ite") if node.op == "mul"]):
+        found = factors(node)
+        sums = [f for f in found if f.op == "sum" and found.count(f) == 1 and cases.is_linear(f)]
+        if len(pair := [f for f in sums if _never(premise & ex.lt(0, f))][:2]) == 2:
+            return ex.replace(e, node, ex.replace(ex.replace(node, pair[0], -pair[0]), pair[1], -pair[1]))
+    return e
+
+
 def simplified(e: Expr, premise: Expr) -> Expr:
     """Equal to `e` where the premise holds."""
     budget = _MOST_CONDITIONS
@@ -174,7 +196,7 @@ def simplified(e: Expr, premise: Expr) -> Expr:
         return joined, joined
 
     with contextlib.suppress(Unsupported):
-        return within(e, premise)[1]
+        return _positive(_upright(within(e, premise)[1]), premise)
     return e
 
 

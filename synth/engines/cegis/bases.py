@@ -41,7 +41,7 @@ def _jump_laws(location: Location, coordinate: Expr, group: Sequence[int]) -> It
             yield {int(name[1:]): Q(chance) for (name, _, _), chance in value.top.items()}
 
 
-def _roots(law: dict[int, Q], growing: bool) -> Iterator[Q]:
+def _roots(law: dict[int, Q], growing: bool, digits: int) -> Iterator[Q]:
     """The positive roots other than 1 of `sum p * r^jump = 1`; for an irrational one, a rational beside it.
 
     That lies on the side where `r^x` is `growing` on average, or else on the other.
@@ -58,7 +58,7 @@ def _roots(law: dict[int, Q], growing: bool) -> Iterator[Q]:
             if excess(middle := rationals.simplest(low, high)) == 0:
                 yield middle
             else:
-                sides = rationals.rounded(low, 10, up=False), rationals.rounded(high, 10, up=True)
+                sides = rationals.rounded(low, digits, up=False), rationals.rounded(high, digits, up=True)
                 yield (max if growing else min)(sides, key=excess)
 
 
@@ -103,13 +103,13 @@ def _laws(system: System) -> list[tuple[Expr, dict[int, Q]]]:
     return found
 
 
-def derive(system: System, mentioned: Sequence[Expr], growing: bool) -> dict[Expr, list[Expr]]:
+def derive(system: System, mentioned: Sequence[Expr], growing: bool, digits: int = 10) -> dict[Expr, list[Expr]]:
     """For each coordinate: its named bases, and the roots of its walk. A form of the guard goes before its
     variables.
     """
     found, walks = named(system, mentioned), {}  # type: ignore[var-annotated]
     for coordinate, law in _laws(system):
-        walks.setdefault(coordinate, []).extend(map(ex.num, _roots(law, growing)))
+        walks.setdefault(coordinate, []).extend(map(ex.num, _roots(law, growing, digits)))
     covered = frozenset().union(*(form.names for form, roots in walks.items() if form.op != "var" and roots))
     guarded = {c for group in coordinates.components(system) for c in coordinates.exponents(system, group)}
     for coordinate, roots in walks.items():

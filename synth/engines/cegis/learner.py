@@ -17,6 +17,7 @@ from synth.engines.cegis.constraints import Row
 from synth.engines.cegis.simplex import Point, Solution
 
 _TINY_UNKNOWNS, _TINY_ROWS = 20, 60
+_LONG_BITS = 30
 _ALWAYS_EXACT = 40
 _EXACT_AT_MOST = 400
 _SPARSE_AT_MOST = 80
@@ -136,4 +137,16 @@ def simplified(program: Program, point: Point, kept: str) -> Point:
             candidate = {n: v if n == kept else rationals.rounded(v, digits, up) for n, v in point.items()}
             if program.admits(candidate):
                 return candidate
+    return point
+
+
+def roughly(program: Program, point: Point, gap: str) -> Point:
+    """A feasible point with short numbers, whose gap may be a little worse."""
+    if max(map(rationals.bits, point.values())) > _LONG_BITS:
+        for tolerance in (Q(1, 10**k) for k in (3, 4, 6, 8)):
+            worse = {gap: point[gap] + abs(point[gap]) * 10 * tolerance}
+            for shift in (0, 2, -2):
+                near = {name: value * (1 + shift * tolerance) for name, value in point.items()}
+                if program.admits(candidate := program.rounded(near, tolerance) | worse):
+                    return candidate
     return point

@@ -32,6 +32,8 @@ class Specification:
     least: Q = Q(0)
     enough: Q | None = Q(0)
     scale: Q = Q(1)
+    rough: bool = False
+    """Whether short numbers matter more than the last digits of the gap."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ def solve(template: Template, specification: Specification, known: list[dict[str
         if gap is None or solution.point is None or (specification.enough is not None and gap > specification.enough):
             return Attempt(template, gap, None, *blame_for(template, rows, solution.support))
         point = learner.simplified(program, solution.point, GAP)
+        point = learner.roughly(program, point, GAP) if specification.rough else point
         fresh = [(r, state) for r in rows.open for state in _counterexamples(r, point, effort)]
         if not fresh:
             return Attempt(template, gap, template.instance(point), *blame_for(template, rows, solution.support))

@@ -133,6 +133,8 @@ class Prover:
         side, context = self.aim.side, self.context
         reached = -attempt.gap if side == "lower" else attempt.gap
         if self.aim.samples:  # a formula must pay for its length
+            if side == "lower" and reached <= 0:
+                return False
             share = _WORTH_A_PIECE if refined else _WORTH_A_TERM
             return context.improves(side, reached + abs(reached) * (share if side == "upper" else -share))
         return not self.aim.best or context.improves(side, context.shortened(side, reached))

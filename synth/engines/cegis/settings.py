@@ -82,11 +82,10 @@ class Setting:
     def _bases(self, family: families.Family, aim: Aim, mentioned: list[Expr]) -> dict[Expr, list[Expr]]:
         """Raises `Unsupported` if there are none, or only those that the family's usual form has."""
         system, lower = self.loop.system, aim.side == "lower"
-        usual = bases.derive(system, mentioned, lower)
-        if family.roots == 1:
-            found = usual
-        else:
-            found = bases.derive(system, mentioned, not lower) if family.roots else bases.named(system, mentioned)
+        derive = functools.partial(bases.derive, system, mentioned, digits=5 if aim.samples else 10)
+        found = usual = derive(lower)
+        if family.roots != 1:
+            found = derive(not lower) if family.roots else bases.named(system, mentioned)
         if not (found or family.bases) or (family.roots != 1 and found == usual):
             raise Unsupported("")
         return found

@@ -60,10 +60,11 @@ def _per_piece(template: Template, *values: Callable[[int], Expr]) -> Iterator[R
         yield from (Requirement(piece.premise, value(piece.place), position) for value in cached)
 
 
-def _aiming_at(goal: Goal, best: bool, requirements: Callable[[Template], list[Requirement]]) -> Specification:
-    """With `best`, the goal's bound is 0, and the gap is the bound itself, negated for a lower one."""
-    if best:
-        return Specification(requirements, -UNLIMITED if goal.side == "lower" else Q(0), None)
+def _aiming_at(aim: Aim, requirements: Callable[[Template], list[Requirement]]) -> Specification:
+    """For the best bound, the goal's own is 0, and the gap is the bound itself, negated for a lower one."""
+    goal = aim.goal
+    if aim.best:
+        return Specification(requirements, -UNLIMITED if goal.side == "lower" else Q(0), None, rough=bool(aim.samples))
     scale = abs(goal.bound.value.data) if goal.bound.value.op == "num" and goal.bound.value.data else Q(1)
     margin = -_STRICT_GAP * scale * goal.bound.strict
     # A strict goal, such as a refutation, is passed by as much as the template allows.
@@ -111,7 +112,7 @@ def subinvariant(aim: Aim, bounded: bool = False, strict: bool = False) -> Speci
             found.append(Requirement(aim.states & aim.goal.bound.infinite, _GAP - 1))
         return [*found, _reaching(aim, value)]
 
-    return _aiming_at(aim.goal, aim.best, requirements)
+    return _aiming_at(aim, requirements)
 
 
 def superinvariant(aim: Aim | None) -> Specification:
@@ -122,7 +123,7 @@ def superinvariant(aim: Aim | None) -> Specification:
         found = list(_per_piece(template, upper.__getitem__, lambda i: upper[i] - wp.characteristic(places[i], upper)))
         return found if aim is None else [*found, _reaching(aim, wp.characteristic(places[ENTRY], upper))]
 
-    return Specification(requirements) if aim is None else _aiming_at(aim.goal, aim.best, requirements)
+    return Specification(requirements) if aim is None else _aiming_at(aim, requirements)
 
 
 def dominating(cost: wp.PerLocation, floors: Sequence[Sequence[Expr]] = ()) -> Specification:

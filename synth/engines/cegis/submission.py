@@ -23,20 +23,25 @@ def submit(
     ranking: list[Expr] | None,
     **shown: Any,
 ) -> Rejected | None:
-    """A lower bound has a side condition, and an upper one on a reachability reward a `ranking`."""
+    """A lower bound has a side condition, and an upper one may have bounded time, or for a reward a `ranking`."""
     context, regions = setting.context, texts(setting.regions)
     safety = context.safety.texts or ()
     proof: Subinvariant | Park
-    if parts is None:
+    if fact.side == "upper":
         ranks = None if ranking is None else texts(ranking)
-        proof = Park((fact,), safety, Superinvariant(regions, texts(functions), ranks, setting.named))
+        proof = Park(
+            (fact,),
+            safety,
+            Superinvariant(regions, texts(functions), ranks, setting.named, countdown=parts.ranking if parts else None),
+        )
     else:
+        assert parts is not None
         limit = setting.counter, setting.limit, setting.limit_from
         proof = Subinvariant((fact,), safety, regions, texts(functions), parts, *limit, setting.named)
     cases = wording.cases(functions[1:])
     explanation = Explanation(
         fact.side,
-        rule="Park induction" if parts is None else parts.rule,
+        rule=parts.rule if parts and fact.side == "lower" else "Park induction",
         regions=regions,
         functions=texts(functions),
         cases=cases,

@@ -10,7 +10,7 @@ from synth.algebra.expr import Expr
 from synth.algebra.printing import show
 from synth.base import rationals
 from synth.base.errors import Unsupported
-from synth.engines.analysis import regions
+from synth.engines.analysis import coordinates, regions
 from synth.engines.analysis.cells import bounding_box
 from synth.engines.analysis.regions import Direction
 from synth.engines.cegis import refinement
@@ -52,12 +52,21 @@ def _weights(stopping: Stopping, lower: wp.PerLocation, walls: Sequence[Directio
         yield found
 
 
-def _rests(lower: wp.PerLocation, bound: Expr) -> Iterator[Expr]:
-    bases = list(dict.fromkeys(node.args[0] for node in ex.walk(lower) if node.op == "pow"))
+def decaying(loop: Strengthened, lower: wp.PerLocation) -> list[Expr]:
+    """The powers and quotients in a function that change while the run is live."""
+    places = [index for index, _, live in loop.heads() if live is not ex.FALSE]
+    moving = coordinates.written_within(loop.system, places)
+    return [node for node in ex.walk(lower[i] for i in places) if node.op in ("pow", "inv") and node.names & moving]
+
+
+def _rests(loop: Strengthened, lower: wp.PerLocation, bound: Expr) -> Iterator[Expr]:
+    powers = [node for node in decaying(loop, lower) if node.op == "pow"]
+    bases = list(dict.fromkeys(node.args[0] for node in powers))
     if bases and all(base.op == "num" and base.data for base in bases):
         yield ex.power(ex.num(max(min(abs(base.data), 1 / abs(base.data)) for base in bases)), bound)
     elif len(bases) == 1:
-        yield from (ex.power(base, bound) for base in (bases[0], ex.inv(bases[0])))
+        shift = ex.summands(powers[0].args[1])[1]
+        yield from (ex.power(bases[0], bound + shift), ex.power(ex.inv(bases[0]), bound - shift))
     yield ex.inv(bound)
 
 
@@ -72,7 +81,7 @@ def search(stopping: Stopping, lower: wp.PerLocation, weighted: bool) -> SideCon
         )
         within = Stopping(inside, read, stopping.effort)
         for w in _weights(stopping, lower, walls) if weighted else [[ex.ONE] * len(lower)]:
-            for rest in [ex.inv(bound)] if weighted else _rests(lower, bound):
+            for rest in [ex.inv(bound)] if weighted else _rests(loop, lower, bound):
                 small = least_constant(
                     loop, lambda c: valid(outside.below("", lower.__getitem__, lambda i: c * rest * w[i]))
                 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import math
@@ -14,6 +15,7 @@ from synth.algebra.evaluation import evaluate, evaluator
 from synth.algebra.expr import Expr
 from synth.algebra.printing import show
 from synth.algebra.variables import Draw
+from synth.base.errors import Unsupported
 from synth.base.rationals import Q
 from synth.engines.analysis import coordinates
 from synth.engines.analysis.cells import bounding_box
@@ -21,9 +23,9 @@ from synth.model import wp
 from synth.proof.certificate import ExitWitness
 from synth.proof.obligations import Obligation, Strengthened
 from synth.proof.rules import stopping
-from synth.proof.smt import solver
+from synth.proof.smt import cases, solver
 
-_SECONDS = 2
+_SECONDS, _MOST_NAMES = 2, 5
 _LADDER = [Q(10) ** exponent for exponent in (0, 1, 2, 3, 4, 6, 9, 12, 15, 20, 30, 60)]
 _MOST_DISTANCES = 24
 _MOST_POINTS = 3
@@ -34,8 +36,22 @@ _Move = tuple[int, ...] | None
 """How each candidate changes on one outcome: -1 falls by 1 or more, 0 does not rise, 1 rises. None stops."""
 
 
+def _fails_at_a_glance(violation: Expr) -> bool:
+    """Z3 is slow to find a state in which a power is large or small, so some such states are tried first."""
+    if len(names := sorted(violation.names)) > _MOST_NAMES or not any(n.op == "pow" for n in ex.walk((violation,))):
+        return False
+    state = solver.solve(ex.conj(filter(cases.is_linear, ex.conjuncts(violation))), _SECONDS).state
+    holds = evaluator([violation], names)
+    for point in itertools.product(*([state.get(name, 0) + step for step in (0, 600, -600)] for name in names)):
+        with contextlib.suppress(Unsupported):
+            if holds(point)[0]:
+                return True
+    return False
+
+
 def valid(obligations: Iterator[Obligation]) -> bool:
-    return all(solver.solve(obligation.violation, _SECONDS).status == "unsat" for obligation in obligations)
+    violations = (obligation.violation for obligation in obligations)
+    return all(not _fails_at_a_glance(v) and solver.solve(v, _SECONDS).status == "unsat" for v in violations)
 
 
 def size_of_parameters(loop: Strengthened) -> Expr:

@@ -53,7 +53,10 @@ def solve(run: ChainRun, explorer: exact.Explorer, ways: Sequence[str]) -> bool:
 
 def grow(run: ChainRun) -> bool:
     """True if the whole chain of the regions was solved."""
-    explorer, states = exact.Explorer(run.system, run.regions, run.entries), len(run.entries) + 64
+    explorer, states = (
+        exact.Explorer(run.system, run.regions, run.entries),
+        max(len(run.entries) + 64, 10 * run.whole_size),
+    )
     while not run.done:
         explorer.grow(min(states, run.most_states))
         solve(run, explorer, ("quick", "close", "exact") if explorer.exhausted else ("quick", "close"))

@@ -146,6 +146,7 @@ def grow(run: ChainRun) -> bool | None:
         if full:
             run.stopped_growing(solved.states)
         if last:
+            run.whole_size = solved.states
             return True if run.done or all(map(run.sharp, solutions)) or solved.states > _LARGEST_EXACT else None
         affordable = run.context.seconds_left() / (1.5 * (time.monotonic() - started))
         if rounds.surround and rounds.surround.ends and solved.states < _CHEAP:

@@ -69,6 +69,8 @@ class ChainRun:
         self.began = time.monotonic()
         self.history: list[list[float]] = []
         self.sharpened = False
+        self.whole_size = 0
+        """The number of states, once the chain is known to be finite."""
         self.optima = [False, True] if self.system.optimum == "all" else [self.system.optimum != "min"]
         """For each value that has to be solved for, whether it is the greatest."""
         self.tight: set[Side | None] = set()

@@ -40,7 +40,7 @@ def _exactly(loop: Strengthened, cost: wp.PerLocation) -> list[Expr] | None:
 
 def _alone(stopping: Stopping, lower: wp.PerLocation) -> SideCondition | None:
     """Powers decay or are summable sooner than a loop that has them is seen to end."""
-    decays = any(node.op in ("pow", "inv") and node.names & stopping.loop.system.written for node in ex.walk(lower))
+    decays = bool(vanishing.decaying(stopping.loop, lower))
     ways: list[Callable[[], SideCondition | None]] = [
         lambda: next(filter(None, stopping.quick(lower)), None),
         lambda: vanishing.search(stopping, lower, weighted=False) if decays else None,
@@ -115,26 +115,24 @@ class Candidate:
     def _prepare(self, side: Side, named: bool) -> tuple[Setting, SideCondition | None, list[Expr] | None] | None:
         setting = replace(self.setting, scheduler=self.setting.scheduler if named else None)
         f, loop = self.functions, setting.loop
-        checks = (
-            []
-            if self.chain
-            else [
-                (lambda i: 0, f.__getitem__),
-                (lambda i: loop.characteristic(i, f), f.__getitem__)[:: 1 if side == "upper" else -1],
-            ]
-        )
-        if not all(valid(loop.below("", *check)) for check in checks):
-            return None
+        step = (lambda i: loop.characteristic(i, f), f.__getitem__)[:: 1 if side == "upper" else -1]
+        stopping, timed = Stopping(loop, setting.read, setting.effort, exactly=_exactly), None
+        if not self.chain:
+            if not valid(loop.below("", *step)):
+                return None
+            if stopping.countdown is not None and not loop.system.must_end:
+                timed = SideCondition("bounded time", ranking=texts(stopping.countdown))
+                timed = timed if stopping.holds(f, timed) else None
+            if timed is not None and not all(map(cases.is_linear, f)):
+                return setting, timed, None
+            if not valid(loop.below("", lambda i: 0, f.__getitem__)):
+                return None
         if side == "lower":
             setting = replace(setting, regions=tuple(self._positive()))
             return (setting, parts, None) if (parts := self._side_condition(setting)) else None
         if not loop.system.must_end:
             return setting, None, None
-        ranking = (
-            self.chain.solution(counting_steps=True)
-            if self.chain
-            else Stopping(loop, setting.read, setting.effort, exactly=_exactly).ranking
-        )
+        ranking = self.chain.solution(counting_steps=True) if self.chain else stopping.ranking
         return (setting, None, ranking) if ranking else None
 
     def bounds(self, side: Side, refuting: bool = False) -> bool:

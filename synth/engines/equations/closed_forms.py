@@ -178,7 +178,10 @@ class _Group:
             except TooLarge:
                 continue
             roots = linear.singular_bases(equations, [name for piece in terms for name in piece], _BASE)
-            found += [ex.power(pretty.written(equations.field, root), own) * m for root in roots for m in others]
+            # A shift in the exponent of a parameter would come back as a polynomial of that degree.
+            shifted = next((form for form in self.forms if not (form - own).names & self.moving), own)
+            for base in (pretty.written(equations.field, root) for root in roots):
+                found += [ex.power(base, shifted if base.names else own) * m for m in others]
         return list(dict.fromkeys(found))[:_MOST_POWERS]
 
     def reciprocals(self) -> list[Expr]:
@@ -195,11 +198,13 @@ class _Group:
         """Ranges of the parameters in which each power either grows or decays, each with a state."""
         live = ex.disj(live for index, _, live in self.loop.heads() if index in self.heads)
         bases = list(dict.fromkeys(n.args[0] for n in ex.walk(multipliers) if n.op == "pow" and n.args[0].names))[:1]
-        tests = (
-            [ex.lt(bases[0], 1), ex.lt(1, bases[0])]
-            if bases and not any(n.op == "pow" for n in ex.walk(bases))
-            else [ex.TRUE]
-        )
+        tests = [ex.TRUE]
+        if bases and not any(node.op == "pow" for node in ex.walk(bases)):
+            field = Field(bases)
+            top, bottom = (field.polynomial(part) for part in (field.of(bases[0]).top, field.of(bases[0]).bottom))
+            if solver.solve(live & ex.lt(0, bottom), 1).status == "unsat":
+                top, bottom = -top, -bottom
+            tests = [ex.lt(top, bottom), ex.lt(bottom, top)]  # which also decides where the divisor is 0
         answers = [(test, solver.solve(live & test & ex.conj(ex.lt(0, base) for base in bases), 1)) for test in tests]
         return [(test, answer.state) for test, answer in answers if answer.status == "sat"] or [(ex.TRUE, {})]
 
@@ -249,7 +254,13 @@ class _Group:
             )
             for own in terms
         ]
-        return assembled(template, [pretty.arithmetic(value) for value in sums])
+        return assembled(template, [_tidy(value) for value in sums])
+
+
+def _tidy(value: Expr) -> Expr:
+    """A sum of powers with one exponent stays a sum, which the solver finds far easier than their product."""
+    exponents = [node.args[1] for node in ex.walk((value,)) if node.op == "pow"]
+    return value if len(set(exponents)) < len(exponents) else pretty.arithmetic(value)
 
 
 def _by_regime(tests: Sequence[Expr], a: Expr, b: Expr) -> Expr:

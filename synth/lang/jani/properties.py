@@ -33,7 +33,7 @@ def reward(model: Model, node: Node, when: Sequence[str], span: Span) -> Reward:
         terms = model.terms(None, in_step=kind == "steps")
         return (terms.number(node), terms.faults) if kind in when else NOTHING
 
-    return Reward(span, amount("exit"), {}, amount("time"), amount("steps"))
+    return Reward(span, amount("exit"), {}, amount("time"), amount("steps"), in_deadlocks=False)
 
 
 class _Property:

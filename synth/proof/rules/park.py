@@ -1,5 +1,7 @@
 """Park induction: u >= 0 and u >= P u + E[reward + f] on an inductive invariant give V <= u there.
 
+If the time is bounded, induction over the steps that are left gives the same without u >= 0.
+
 A reachability reward is finite only if the run ends almost surely. That takes a ranking supermartingale, and no
 outcome that diverges.
 """
@@ -12,9 +14,9 @@ from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.model import wp
 from synth.model.system import DIVERGE, END, ENTRY, System
-from synth.proof.certificate import Superinvariant
+from synth.proof.certificate import SideCondition, Superinvariant
 from synth.proof.obligations import Obligation, Reader, Strengthened, rational, require
-from synth.proof.rules import safety, stopping
+from synth.proof.rules import bounded_time, safety, stopping
 
 
 def obligations(read: Reader, start: Expr, proof: Superinvariant) -> Iterator[Obligation]:
@@ -23,7 +25,10 @@ def obligations(read: Reader, start: Expr, proof: Superinvariant) -> Iterator[Ob
     invariants, upper = read.per_loop(proof.invariants, truth=True), read.per_loop(proof.functions)
     loop = Strengthened(system, invariants, damping)
     yield from safety.inductive(system, start, invariants)
-    yield from loop.below("the superinvariant is non-negative", lambda i: 0, lambda i: upper[i])
+    if proof.countdown is None:
+        yield from loop.below("the superinvariant is non-negative", lambda i: 0, lambda i: upper[i])
+    else:
+        yield from bounded_time.obligations(loop, upper, read, SideCondition("bounded time", ranking=proof.countdown))
     yield from loop.below(
         "superinvariance", lambda i: wp.characteristic(system.locations[i], upper, damping), lambda i: upper[i]
     )

@@ -84,7 +84,27 @@ def general_facts(powers: Sequence[Expr]) -> list[Expr]:
         gaps = [int(difference.data)] if difference.op == "num" else [-1, 0, 1]
         facts += [_apart(base, a, b, gap) for gap in gaps]
     for p, q in _rivals(powers):
-        facts += [_outgrown(p, q, 0)] + [ex.eq(p * q, 1)] * (p.args[0].data * q.args[0].data == 1)
+        facts.append(_outgrown(p, q, 0))
+    for p, q in itertools.combinations_with_replacement(powers, 2):
+        if p.args[1] is q.args[1] and (product := ex.power(p.args[0] * q.args[0], p.args[1])) in (ex.ONE, *powers):
+            facts.append(ex.implies(~ex.eq(p.args[0] * q.args[0], 0), ex.eq(p * q, product)))
+    return facts
+
+
+def with_sizes(powers: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
+    """The powers and the absolute values of those with a negative base, and how these bound them."""
+    sizes = {p: ex.power(-p.args[0], p.args[1]) for p in powers if p.args[0].op == "num" and -1 != p.args[0].data < 0}
+    return list(dict.fromkeys([*powers, *sizes.values()])), [ex.between(-size, p, size) for p, size in sizes.items()]
+
+
+def chords(powers: Sequence[Expr]) -> list[Expr]:
+    """A power of a positive base is convex in its exponent, so between 0 and `b` it lies below the chord."""
+    facts = []
+    for p, q in itertools.permutations(powers, 2):
+        (base, a), (other, b) = p.args, q.args
+        for sign in (1, -1) if base is other and (a - b).names else ():
+            within = ex.lt(0, base) & ex.between(0, a * sign, b * sign)
+            facts.append(ex.implies(within, ex.le((p - 1) * b * sign, (q - 1) * a * sign)))
     return facts
 
 

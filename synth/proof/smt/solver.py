@@ -65,8 +65,10 @@ def _directly(formula: Expr, seconds: float) -> Answer:
     if formula.op == "bool":
         return Answer("sat" if formula.data else "unsat", {}, (((formula,), False),))
     formulas = powers.without_roots(formula) if any(node.inexact for node in ex.walk((formula,))) else [formula]
-    found = [node for node in ex.walk(formulas) if node.op == "pow"]
-    formulas += powers.general_facts(found)
+    found, sizes = powers.with_sizes([node for node in ex.walk(formulas) if node.op == "pow"])
+    products = (node for node in ex.walk(formulas) if node.op == "mul" and any(arg.op == "pow" for arg in node.args))
+    scaled = any(arg.op == "var" and arg.sort == "int" for node in products for arg in node.args)
+    formulas += sizes + powers.general_facts(found) + (powers.chords(found) if scaled else [])
     linear = smtlib.is_linear(formulas)
     deadline, rounds = time.monotonic() + seconds, 0
     methods = [(False, seconds)] if linear else [(True, _FIRST_SLICE), (False, _FIRST_SLICE)]
