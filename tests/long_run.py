@@ -6,38 +6,41 @@ import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
+import pytest
 from hunt import runs
 
 import synth
 from synth.proof.obligations import Rejected
 from synth.runs import executors
 
-_SHARES = {"programs": 0.86, "families": 0.05, "models": 0.09}
+_SHARES = {"programs": 15, "choices": 10, "queries": 10, "inference": 4, "families": 3, "disguises": 1, "births": 2}
+_SHARES |= {"prism": 7, "prism-mdp": 8, "paths": 12, "properties": 10, "jani": 11, "jani-mdp": 7}
+"""In per cent of the problems."""
 
 
 def _judge(work):
     try:
         return runs.judge(*work), ""
-    except (AssertionError, synth.InputError, synth.InternalError, Rejected) as error:
+    except (AssertionError, synth.InputError, synth.InternalError, Rejected, pytest.fail.Exception) as error:
         return Counter(), f"{type(error).__name__}: {error}\n{work[1]}"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=950)
+    parser.add_argument("--problems", type=int, default=3000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--timeout", type=float, default=0.4, help="seconds for a claim that may stay open")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--kind", choices=_SHARES, help="only this kind of problem")
     options = parser.parse_args()
-    executors.warm_up(["pgcl", "prism"])
+    executors.warm_up(["pgcl", "prism", "jani"])
     faults = claims = 0
-    print("| problems | engine | true claims | proved | false claims | refuted |\n|---|---|---|---|---|---|")
-    for kind, share in ({options.kind: 1} if options.kind else _SHARES).items():
+    print("| problems | way | true claims | proved | false claims | refuted |\n|---|---|---|---|---|---|")
+    for kind, share in ({options.kind: 100} if options.kind else _SHARES).items():
         tally = Counter()
         with ProcessPoolExecutor(options.jobs, multiprocessing.get_context("fork")) as pool:
             pool.submit(int).result()  # the workers start before Storm and the samples make this process large
-            problems = runs.sample(kind, round(share * options.problems), options.seed)
+            problems = runs.sample(kind, round(share * options.problems / 100), options.seed)
             for counts, fault in pool.map(_judge, [(kind, problem, options.timeout) for problem in problems]):
                 tally, faults = tally + counts, faults + bool(fault)
                 if fault:

@@ -90,4 +90,33 @@ def _fading(draw):
     return Family(text, {"post": "1", "assume": f"c = 0 & n = {start}"}, f"1/{start}", "1")
 
 
-families = st.one_of(_drifting_away(), _drifting_home(), _fair(), _stake(), _leaking(), _sampled_sum(), _fading())
+@st.composite
+def _moments(draw):
+    """Each sample's mean and variance are in the textbooks. The second moment of a sum follows from them."""
+    p, k = draw(_share), draw(st.integers(1, 4))
+    laws = {
+        f"binomial({k}, {p})": (k * p, k * p * (1 - p)),
+        f"geometric({p})": ((1 - p) / p, (1 - p) / p**2),
+        f"poisson({k * p})": (k * p, k * p),
+        f"normal({p}, {k})": (p, k**2),
+        f"exponential({k * p})": (1 / (k * p), 1 / (k * p) ** 2),
+    }
+    sample = draw(st.sampled_from(sorted(laws)))
+    text, (mean, variance) = f"nat n; real s; while (n > 0) {{ s := s + {sample}; n := n - 1 }}", laws[sample]
+    return Family(text, {"post": "s^2", "assume": "n >= 1"}, f"(s + n * {mean})^2 + n * {variance}")
+
+
+@st.composite
+def _steered(draw):
+    """One of two walks is better in every state. A scheduler that may also wait can keep the run from ending."""
+    slow, fast = sorted([draw(_share) / 2, draw(_share) / 2])
+    best, wait = draw(st.sampled_from(["min", "max"])), draw(st.booleans())
+    arms = [f"{{ {{ n := n - 1 }} [{down}] {{ n := n + 1 }} }}" for down in (slow, fast)] + ["{ skip }"] * wait
+    down, options = fast if best == "max" else slow, {"post": "1", "assume": "n >= 1", "nondeterminism": best}
+    truth = "0" if wait and best == "min" else f"({down / (1 - down)})^n"
+    return Family(f"int n; while (n > 0) {{ {' [] '.join(arms)} }}", options, truth, "1")
+
+
+families = st.one_of(
+    _drifting_away(), _drifting_home(), _fair(), _stake(), _leaking(), _sampled_sum(), _fading(), _moments(), _steered()
+)

@@ -1,5 +1,6 @@
 """Random pGCL programs over all variable types, with their text and their true values."""
 
+import itertools
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -51,6 +52,38 @@ _simple = st.one_of(
     st.tuples(st.just("tick"), _payoff),
     st.sampled_from([("skip",), ("diverge",)]),
 )
+
+
+_signed = st.sampled_from(["b", ("-", "a", 2), ("*", "b", "r"), ("-", ("[]", "c"), _HALF)])
+_EXTRAS = {
+    "plain": st.nothing(),
+    "choices": st.tuples(st.just("either"), st.tuples(_simple), st.tuples(_simple) | st.tuples(_simple, _simple)),
+    "queries": st.one_of(
+        st.tuples(st.just("observe"), _condition),
+        st.tuples(st.just("tick"), _signed),
+        st.tuples(st.just("take"), _counter, st.tuples(st.just("binomial"), st.sampled_from([2, "p"]), _probability)),
+        st.tuples(st.just("take"), _counter, st.tuples(st.just("geometric"), st.sampled_from(_ODDS[:4]), st.just(2))),
+    ),
+}
+
+
+def _planted(block, extras):
+    """The block with some statements put in, each at a position that is counted through all nested blocks."""
+
+    def visit(part):
+        if not isinstance(part, tuple) or not all(isinstance(item, tuple) for item in part):
+            return part
+        found = []
+        for statement in part:
+            nested = statement[0] in ("if", "while", "choice", "uniform")
+            inner = [visit(x) if i or statement[0] == "uniform" else x for i, x in enumerate(statement[1:])]
+            found.append((statement[0], *inner) if nested else statement)
+            here = next(count)
+            found += [extra for position, extra in extras if position == here]
+        return tuple(found)
+
+    count = itertools.count()
+    return visit(block)
 
 
 def _block(depth, least=1):
@@ -106,6 +139,14 @@ def _show_statement(statement):
             return f"while ({show(guard)}) {show_block(body)}"
         case ("choice", p, left, right):
             return f"{show_block(left)} [{show(p)}] {show_block(right)}"
+        case ("either", left, right):
+            return f"{show_block(left)} [] {show_block(right)}"
+        case ("observe", guard):
+            return f"observe({show(guard)})"
+        case ("take", name, ("binomial", count, p)):
+            return f"{name} := {name} - binomial({show(count)}, {show(p)})"
+        case ("take", name, ("geometric", p, cap)):
+            return f"{name} := {name} - min(geometric({show(p)}), {cap})"
         case ("uniform", *blocks):
             return " (+) ".join(map(show_block, blocks))
         case ("bernoulli" | "unif" as kind, name, *arguments):
@@ -121,29 +162,62 @@ def show_block(block):
 
 @dataclass(frozen=True)
 class Problem:
-    """`options` are those of `synth.prove`. Each case is a condition on the initial state, with the value there."""
+    """`options` are those of `synth.prove`. Each case is a condition on the initial state, with the value there.
+
+    In place of cases, a property that is a condition has its truth, and input that must be refused has None.
+    """
 
     text: str
     options: dict
-    cases: list
+    cases: list | bool | None
 
 
 @st.composite
-def problems(draw):
+def _drawn(draw, kind):
+    """The text and the options, a state, and the value as a function of the state."""
     program = (*draw(_block(1, 0))[:1], draw(_loop(2)), *draw(_block(1, 0))[:1])
-    post, ticks = draw(_payoff), draw(st.booleans())
+    if kind != "plain":
+        program = _planted(program, draw(st.lists(st.tuples(st.integers(0, 2), _EXTRAS[kind]), min_size=1, max_size=2)))
+    post, ticks = draw(_payoff | _signed if kind == "queries" else _payoff), draw(st.booleans())
+    best = draw(st.sampled_from([min, max]))
     state = {
         "b": draw(st.sampled_from([1, 2, 0, -1])),
         "r": draw(st.sampled_from([_HALF, 0, Fraction(-1, 3)])),
         "c": draw(st.sampled_from([0, 0, 1])),
         "p": draw(st.integers(0, 3)),
     }
+    options = {"post": show(post), "ticks": ticks} | ({"nondeterminism": best.__name__} if kind == "choices" else {})
+
+    def value(at):
+        return reference.value(program, post, at, "ap", ticks, best)
+
+    return f"{DECLARATIONS}\n{show_block(program)}", options, state, value
+
+
+def _equal(state):
+    return [f"{name} = {show(x)}" for name, x in state.items()]
+
+
+@st.composite
+def problems(draw, kind="plain"):
+    text, options, state, value = draw(_drawn(kind))
     low = draw(st.sampled_from([1, 2, 0]))
     starts = range(low, low + draw(st.sampled_from([1, 1, 3])))
     try:
-        values = [reference.value(program, post, {"a": a, **state}, "ap", ticks) for a in starts]
-    except reference.TooManyStates:
+        cases = [(f"a = {a}", value({"a": a, **state})) for a in starts]
+    except (reference.TooManyStates, reference.NoValue):
         assume(False)
-    condition = " & ".join([f"{starts[0]} <= a <= {starts[-1]}", *(f"{n} = {show(x)}" for n, x in state.items())])
-    options = {"post": show(post), "assume": condition, "ticks": ticks}
-    return Problem(f"{DECLARATIONS}\n{show_block(program)}", options, [(f"a = {a}", v) for a, v in zip(starts, values)])
+    return Problem(text, options | {"assume": " & ".join([f"{low} <= a <= {starts[-1]}", *_equal(state)])}, cases)
+
+
+@st.composite
+def open_problems(draw):
+    """For `infer`. Three variables are free, and each case is a state."""
+    text, options, state, value = draw(_drawn(draw(st.sampled_from(["plain", "plain", *_EXTRAS]))))
+    fixed, cases = {name: state[name] for name in "rc"}, []
+    for a, b, p in itertools.product((0, 1, 2, 7), (-2, 0, 1, 4), (0, 3)):
+        try:
+            cases.append((at := {"a": a, "b": b, "p": p, **fixed}, value(at)))
+        except (reference.TooManyStates, reference.NoValue):
+            assume(len(cases) > 8)
+    return Problem(text, options | {"assume": " & ".join(_equal(fixed))}, cases)
