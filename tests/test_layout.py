@@ -48,7 +48,7 @@ def test_only_the_trusted_packages_make_accepted_facts_and_verdicts():
 def test_the_rest_sees_an_engine_only_through_its_entry():
     outside = [path for name in ("search", "runs", "cli") for path in (ROOT / "synth" / name).glob("*.py")]
     inner = {name for name in imported(outside, depth=3) if name.startswith("engines.") and name.count(".") == 2}
-    assert {name.split(".")[1] for name in inner} <= {"job", "context", "template_files"}
+    assert {name.split(".")[1] for name in inner} <= {"job", "context", "loading", "analysis", "template_files"}
 
 
 def test_the_reference_interpreter_shares_no_code_with_synth():

@@ -118,7 +118,7 @@ def _render(e: Expr) -> tuple[str, int]:
     args = e.args
     match e.op:
         case "num":
-            return show_number(e.data), _ATOM if e.data >= 0 and e.sort == "int" else _SUM
+            return (text := show_number(e.data)), _ATOM if text.replace(".", "").isdigit() else _SUM
         case "var":
             return e.data, _ATOM
         case "bool":
@@ -149,6 +149,8 @@ def _render(e: Expr) -> tuple[str, int]:
                     return f"{name}({show(a)}, {show(b)})", _ATOM
             if ex.ZERO in args[1:]:
                 condition, value = (args[0], args[1]) if args[2] is ex.ZERO else (~args[0], args[2])
+                if value.op == "inv":
+                    return f"[{show(condition)}]/{show(value.args[0], _POWER)}", _PRODUCT
                 return f"[{show(condition)}]" + ("" if value is ex.ONE else "*" + show(value, _POWER)), _PRODUCT
             return f"ite({', '.join([show(arg) for arg in args])})", _ATOM
         case "not" if args[0].op in ex.COMPARISONS:

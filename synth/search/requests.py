@@ -84,7 +84,7 @@ def _each(given: Any) -> tuple[str, ...]:
 def _language(source: Source, stated: str | None) -> str:
     if stated is not None and stated not in LANGUAGES:
         raise InputError(f"--language must be one of {', '.join(LANGUAGES)}")
-    guess = "prism" if re.search(r"^[^#/\n]*\bendmodule\b", source.text, re.MULTILINE) else "pgcl"
+    guess = "prism" if re.search(r"\bendmodule\b", re.sub(r"(#|//).*", "", source.text)) else "pgcl"
     guess = "jani" if re.match(r'\s*\{\s*"', source.text) else guess
     return stated or _SUFFIXES.get(Path(source.name).suffix.lower(), guess)
 

@@ -91,7 +91,7 @@ def test_the_solver_never_calls_a_satisfiable_formula_unsat(condition):
 @given(RELATIONS, st.sampled_from(["1", "-2", "3", "b", "b/2"]), st.sampled_from(["1", "a*a - b", "max(a, 1)", "a^3"]))
 def test_a_discrete_average_is_the_sum_of_its_terms(relation, slope, value):
     e = read(f"[{slope} * a {relation} b + 1] * ({value})")
-    average = integration.average(e, Draw(read("a"), ex.num(-4), read("abs(b) + 2")))
+    average = integration.average(e, Draw(read("a"), (ex.num(-4), read("abs(b) + 2"))))
     for b in range(-3, 4):
         values = [evaluate(e, {"a": a, "b": b}) for a in range(-4, abs(b) + 3)]
         assert evaluate(average, {"b": b}) == Q(sum(values)) / len(values)

@@ -58,7 +58,7 @@ def _closed_up(match):
 
 def read(problem):
     with contextlib.suppress(InputError):
-        assert tasks.load(problem).system.locations
+        assert all(task.system.locations for task in tasks.load(problem).tasks)
 
 
 @fuzzing

@@ -121,9 +121,8 @@ def test_an_unbounded_queue():
         (module("[] true -> (x'=x+4);"), 4, "out of its range [0..9]; this happens from the state x=8"),
         (module("[] true -> 0.5 : (x'=1) + 0.4 : true;"), 4, "sum to 0.9"),
         (module("[] true -> (y'=1);"), 4, "unknown name 'y'"),
-        ("// two\n" + module().replace("dtmc", "mdp"), 2, "unsupported: 'mdp'"),
-        (module().replace("dtmc", "ctmc"), 1, "unsupported: 'ctmc'"),
-        (module().replace("dtmc", ""), 1, "is an MDP"),
+        ("// two\n" + module().replace("dtmc", "pta"), 2, "unsupported: 'pta'"),
+        (module() + "module n = m [x=y, w=v] endmodule", 6, "unknown name 'w'"),
         (module("c : clock;"), 4, "unsupported: 'clock'"),
     ],
 )
@@ -155,7 +154,7 @@ def test_a_jani_threshold():
 
 @pytest.mark.parametrize(
     ("change", "formula", "cause"),
-    [({"type": "mdp"}, "early", "'mdp'"), ({"features": ["arrays"]}, "early", "'arrays'"), ({}, "forever", "Smin")],
+    [({"type": "ma"}, "early", "'ma'"), ({"features": ["arrays"]}, "early", "'arrays'"), ({}, "forever", "Smin")],
 )
 def test_unsupported_jani_is_named(change, formula, cause):
     with pytest.raises(synth.InputError, match=f"unsupported.*{cause}"):

@@ -107,7 +107,7 @@ def test_mistakes(text, position, cause):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"post": "x"}, "max(x, 0)"),
+        ({"post": "1", "nondeterminism": "best"}, "--nondeterminism"),
         ({"post": "1", "assume": "x > 1 & x < 2"}, "--assume"),
         ({"post": "1", "assume": "y > 0"}, "--const"),
         ({"post": "1", "strengthen": ["x < 5", "x < 6"]}, "--strengthen is given 2 times"),

@@ -165,7 +165,7 @@ def test_the_command_tells_valid_from_invalid_from_unreadable(tmp_path):
     [
         "[]",
         "[" * 100_000,
-        '{"format": "synth-certificate", "version": 2}',
+        '{"format": "synth-certificate", "version": 3}',
         '{"format": "synth-certificate", "version": true}',
         '{"format": "synth-certificate", "version": 1, "kind": "prove", "problem": 3, "proofs": []}',
         '{"format": "synth-certificate", "version": ' + "9" * 100_000 + "}",

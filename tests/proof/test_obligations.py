@@ -12,7 +12,17 @@ from synth.proof import checker, obligations
 from synth.proof.smt import solver
 
 each_forgery = pytest.mark.parametrize("forgery", FORGERIES, ids=lambda forgery: forgery.obligation)
-STATING = {"require", "Obligation", "Rejected", "at_most", "below", "everywhere", "each_live_successor", "_read"}
+STATING = {
+    "require",
+    "Obligation",
+    "Rejected",
+    "at_most",
+    "below",
+    "everywhere",
+    "each_live_successor",
+    "_read",
+    "nowhere",
+}
 
 
 def switch_off(monkeypatch, name):
@@ -45,12 +55,12 @@ def test_a_forgery_passes_once_its_obligation_is_switched_off(forgery, monkeypat
 
 def test_every_obligation_in_the_source_has_a_forgery():
     stated = set()
-    for path in (ROOT / "synth" / "proof").rglob("*.py"):
+    for path in set((ROOT / "synth" / "proof").rglob("*.py")) - {ROOT / "synth" / "proof" / "recheck.py"}:
         for call in (node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Call)):
             if getattr(call.func, "attr", getattr(call.func, "id", "")) in STATING:
                 texts = [a.value for a in call.args if isinstance(a, ast.Constant) and isinstance(a.value, str)]
                 stated.update(texts[:1])
-    assert len(stated) > 45
+    assert len(stated) > 75
     assert stated <= {forgery.obligation for forgery in FORGERIES}
 
 

@@ -73,7 +73,7 @@ def test_a_released_file_is_taken_up(tmp_path):
     before = saved(out)
     rows = synth.sweep("nat x; { x := K } [1/2] { x := 0 }", post="x", vary="K=1..3", out=out)
     assert [2 * row.lower for row in rows] == [1, 2, 3]
-    assert saved(out)[:2] == before
+    assert [row | {"sweep": ""} for row in saved(out)[:2]] == [row | {"sweep": ""} for row in before]
 
 
 def test_a_full_disk_leaves_whole_rows(tmp_path):
@@ -145,3 +145,46 @@ def test_a_cluster_that_loses_a_worker_loses_and_doubles_no_row(tmp_path):
                 assert "29 proved" in sweep.communicate(timeout=100)[0]
     assert_whole(out, 30)
     assert len(list((tmp_path / "proofs").iterdir())) == 29
+
+
+def test_a_wider_range_keeps_the_rows_and_a_narrower_one_loses_none(tmp_path):
+    out, computed = tmp_path / "out.csv", []
+    synth.sweep(FAIR, vary="M=2..6", out=out, **WALK)
+    before = saved(out)
+    synth.sweep(FAIR, vary="M=2..8", out=out, progress=lambda done, total: computed.append(done), **WALK)
+    assert (saved(out)[:5], computed) == (before, [6, 7])
+    assert len(synth.sweep(FAIR, vary="M=7..8", out=out, **WALK)) == 2
+    assert_whole(out, 8)
+
+
+def test_a_released_file_grows_under_another_time_limit(tmp_path):
+    out = Path(shutil.copy(ROOT / "tests" / "fixtures" / "results-v1" / "sweep.csv", tmp_path))
+    seconds = [row["seconds"] for row in saved(out)]
+    rows = synth.sweep("nat x; { x := K } [1/2] { x := 0 }", post="x", vary="K=1..5", out=out, timeout=100)
+    assert (len(rows), [row["seconds"] for row in saved(out)[:2]]) == (5, seconds)
+
+
+def test_a_longer_time_limit_redoes_only_what_ran_out_of_time(tmp_path):
+    text, out = "int x; int y; int z; while (K * (x^3 + y^3 + z^3) = 33) { diverge }", tmp_path / "out.csv"
+    files = []
+    for timeout in (2, 2, 3):
+        synth.sweep(text, post=1, lower=1, vary={"K": [1, 0]}, timeout=timeout, out=out)
+        files.append(saved(out))
+    assert files[0] == files[1] and files[2][1] == files[0][1]
+    assert "time limit of 3 s" in files[2][0]["reason"]
+
+
+def test_a_sweep_of_inferred_formulas(tmp_path):
+    text = "nat n; while (n > 0) { tick(1); { n := n - 1 } [1/K] { skip } }"
+    rows = synth.sweep(text, ticks=True, infer=True, vary="K=2,3", out=tmp_path / "out.csv")
+    assert (
+        [row.lower_formula for row in rows]
+        == [row["upper_formula"] for row in saved(tmp_path / "out.csv")]
+        == ["2*n", "3*n"]
+    )
+
+
+def test_a_plot_draws_the_inferred_value(tmp_path):
+    pytest.importorskip("matplotlib")
+    synth.sweep(MODELS / "biased_walk.pgcl", vary="M=3..5", plot=tmp_path / "plot.svg", reference="infer", **WALK)
+    assert "inferred value = 0.5" in (tmp_path / "plot.svg").read_text()

@@ -23,6 +23,7 @@ from synth.proof.smt import cases, solver
 
 _MOST_ARRANGEMENTS = 32
 _MOST_CONDITIONS = 40
+_MOST_FOLDED = 12
 _SECONDS = 0.5
 
 
@@ -43,10 +44,25 @@ def _arrangements(field: Field, factor: Any) -> Iterator[tuple[tuple[int, ...], 
         yield shift, ex.linear(terms)
 
 
+def _merged(field: Field, factors: list[tuple[Any, int]]) -> list[tuple[Any, int]]:
+    """With the factors in one power multiplied out again, since `1 + 1000^n` has two that say nothing."""
+    groups: dict[tuple[Any, ...], Any] = {}
+    for index, (factor, count) in enumerate(factors):
+        used = [g for g, degree in zip(field.generators, factor.degrees()) if degree]
+        exponents = {g[1] if isinstance(g, tuple) else None for g in used}
+        key = (exponents.pop() if len(exponents) == 1 and None not in exponents and len(factor) > 1 else index, count)
+        groups[key] = groups.get(key, field.one) * factor
+    return [(factor, count) for (_, count), factor in groups.items()]
+
+
 def factored(field: Field, value: Quotient) -> Expr:
     if not value:
         return ex.ZERO
     number, factors = field.factors(value)
+    return _shortest(_product(field, number, some) for some in (_merged(field, factors), factors))
+
+
+def _product(field: Field, number: Any, factors: list[tuple[Any, int]]) -> Expr:
     options, candidates = [list(_arrangements(field, factor)) for factor, _ in factors], []
     for chosen in itertools.islice(itertools.product(*options), _MOST_ARRANGEMENTS):
         shift = [
@@ -150,10 +166,13 @@ def _essential(condition: Expr, premise: Expr) -> Expr:
 
 
 def _upright(e: Expr) -> Expr:
-    """With `(3/2)^x` for `(2/3)^(-x)`."""
+    """With `(3/2)^x` for `(2/3)^(-x)`, and `0.001^n` for `(1/10)^(3*n)`."""
     for node in [node for node in ex.walk((e,)) if node.op == "pow"]:
-        if all(weight < 0 for weight, _ in ex.summands(node.args[1])[0]):
-            e = ex.replace(e, node, ex.power(arithmetic(ex.inv(node.args[0])), -node.args[1]))
+        (terms, shift), (base, exponent) = ex.summands(node.args[1]), node.args
+        scale = math.gcd(int(shift), *(int(w) for w, _ in terms)) if base.op == "num" else 1
+        scale *= -1 if all(weight < 0 for weight, _ in terms) else 1
+        if 0 < abs(scale) <= _MOST_FOLDED and scale != 1:
+            e = ex.replace(e, node, ex.power(arithmetic(ex.power(base, ex.num(scale))), exponent / scale))
     return e
 
 

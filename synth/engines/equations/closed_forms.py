@@ -229,7 +229,7 @@ class _Group:
                     tests = [test for test, _ in regimes]
                     joined = {
                         i: found[0][i] if len(found) == 1 else _by_regime(tests, found[0][i], found[1][i])
-                        for i in self.heads
+                        for i in found[0]
                     }
                     solved = self.completed(joined, self.step), tests if found[0] != found[-1] else []
                     # A constant solves the equation of any probability, and a power may need a factor to undercut it.

@@ -27,7 +27,8 @@ RULES = (
 
 
 def extended(read: Reader, proof: Subinvariant) -> Reader:
-    return read.with_names(proof.counter, proof.limit).scheduled(proof.scheduler)
+    """The scheduler cannot read the symbolic bound, so one and the same scheduler attains the limit."""
+    return read.with_names(proof.counter, None).scheduled(proof.scheduler).with_names(None, proof.limit)
 
 
 def _strengthened(read: Reader, proof: Subinvariant) -> Strengthened:

@@ -40,7 +40,7 @@ from synth.proof.smt import solver
 from synth.proof.tables import seam
 from synth.proof.tables.borders import Outside
 
-_MOST_SHAPES, _MOST_TRIES, _MOST_FAILURES = 4, 7, 4
+_MOST_SHAPES, _MOST_TRIES, _MOST_FAILURES = 4, 7, 3
 _SECONDS, _PATIENCE = 20, 0.2
 _ROOMY = "10^200"
 """A bound on the factor of a power. Its size costs nothing."""

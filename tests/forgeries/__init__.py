@@ -1,0 +1,18 @@
+"""Certificates that fail one obligation each. Nearly all would prove a false claim without it."""
+
+from forgeries import choices, formulas, tables, tools
+
+FORGERIES = [
+    *formulas.side_conditions(),
+    *formulas.composite_rules(),
+    *formulas.claims(),
+    *formulas.refutations(),
+    *formulas.upper_bounds(),
+    *formulas.combinations(),
+    *tables.tables(tools.exact, lambda x: f"{round(100 * x)}/100", "inf"),
+    *tables.tables(tools.packed, lambda x: x * (1 - 1e-9), float("inf")),
+    *tables.table_forms(),
+    *tables.formulas_around(),
+    *choices.traps(),
+    *choices.named_choices(),
+]
