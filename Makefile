@@ -26,8 +26,11 @@ results: setup
 	$(BIN)/synth sweep benchmarks/zeroconf.pgcl --post "[established = 0]" --vary N=4..12 \
 		--out results/zeroconf_failure.csv --plot results/zeroconf_failure.png --force
 	$(BIN)/synth sweep benchmarks/walk_3d.pgcl --post 1 --at "x=start, y=0, z=0" \
-		--strengthen "abs(x) < M & abs(y) < M & abs(z) < M" --vary M=2..30 --vary start=1,2,3 \
-		--out results/walk_3d.csv --plot results/walk_3d.png --reference "Pólya's constant=0.3405373296" --force
+		--strengthen "abs(x) < M & abs(y) < M & abs(z) < M" --vary M=2..30,35..50:5 --vary start=1,2,3 \
+		--out results/walk_3d.csv --force
+	$(BIN)/python benchmarks/polya.py results
+	$(BIN)/synth sweep benchmarks/courier.pgcl --post 1 --nondeterminism max --at n=4 --strengthen "n < M" --vary M=5..40 \
+		--out results/courier.csv --plot results/courier.png --reference "the best chance=81/194" --force
 	$(BIN)/synth bench benchmarks/suite.toml --jobs 1 --out results/suite.csv
 
 # An editable install has no bytecode of its own, and compiling at each start would double a short run.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import json
 import shlex
 import sys
@@ -25,7 +26,7 @@ def _start_up() -> Iterator[Pair]:
     claim = (
         'zeroconf.pgcl --post "[established = 1]" --lower 0.99999999999 --assume "4 <= N <= M" --strengthen "N <= M"'
     )
-    imports = [sys.executable, "-c", "import scipy.optimize, z3, lark, click"]
+    imports = [sys.executable, "-c", "import scipy.optimize, z3, flint, click"]
     yield "the Zeroconf proof, against importing its libraries", _synth(f"prove {claim} --const M=10"), imports
     separate = " && ".join(shlex.join(_synth(f"prove {claim} --const M={m}")) for m in range(4, 31))
     yield "a sweep of 27 points, against 27 proofs", _synth(f"sweep {claim} --vary M=4..30"), ["sh", "-c", separate]
@@ -43,6 +44,16 @@ def _state_spaces() -> Iterator[Pair]:
     yield "10^12 packets, against 10^9", sending(12), sending(9)
 
 
+def _depths(qvbs: Path | None) -> Iterator[Pair]:
+    def brp(chunks: int) -> Command:
+        return [*_synth(f'bound --property "P=? [F s=5]" --const N={chunks},MAX=5'), str(model)]
+
+    if (model := measure.find("brp.prism", qvbs)) is not None:
+        yield "brp with N = 20000, against N = 2000", brp(20000), brp(2000)
+        imports = [sys.executable, "-c", "import numpy, scipy.sparse.linalg"]
+        yield "brp with N = 64, against importing NumPy and SciPy's sparse solvers", brp(64), imports
+
+
 def _if_chain(size: int) -> str:
     cases = "".join(f"if (x = {i}) {{ y := {i * i} }} else {{" for i in range(size))
     return f"nat x; nat y; y := 0; {cases}{'}' * size}"
@@ -55,6 +66,22 @@ def _statements(size: int) -> str:
 def _commands(size: int) -> str:
     lines = "".join(f"[] x={i} -> 0.999 : (x'={i + 1}) + 0.001 : (x'=-1);\n" for i in range(size))
     return f"dtmc module m x : [-1..{size}] init 0;\n{lines}endmodule"
+
+
+def _population(kilobytes: int) -> str:
+    """As a generator writes a model: a command for each state, whose weights are sums of products of formulas."""
+    names, lines, size = [f"k{i}" for i in range(6)], [], 0
+    formulas = "".join(f"formula lost{i} = pow(mu, {i});\nformula kept{i} = 1 - lost{i};\n" for i in range(1, 8))
+    for number, state in enumerate(itertools.product(range(5), repeat=len(names))):
+        guard, (a, b) = " & ".join(map("{} = {}".format, names, state)), (1 + number % 7, 1 + number // 7 % 7)
+        weights = f"lost{a} * lost{b}", f"lost{a} * kept{b}", f"(kept{a} * lost{b}) + (kept{a} * kept{b})"
+        successors = ([(x + (i + step) % 3) % 5 for i, x in enumerate(state[::-1])] for step in range(3))
+        updates = (" & ".join(map("({}' = {})".format, names, successor)) for successor in successors)
+        lines.append(f"[step] ({guard}) ->\n" + " +\n".join(map("  ({}) : {}".format, weights, updates)) + ";\n")
+        if (size := size + len(lines[-1])) > 1000 * kilobytes:
+            break
+    variables = "".join(f"{name} : [0..4];\n" for name in names)
+    return f"dtmc\nconst double mu = 0.1;\n{formulas}module m\n{variables}{''.join(lines)}endmodule"
 
 
 def _edges(size: int) -> str:
@@ -80,6 +107,7 @@ def _input_sizes(folder: Path) -> Iterator[Pair]:
         ("nested ifs", "pgcl", _if_chain, 200, "--post y --at x=7"),
         ("statements", "pgcl", _statements, 1000, "--post x+y --at x=7"),
         ("PRISM commands", "prism", _commands, 500, '--property "P=? [F x<0]"'),
+        ("kB of generated PRISM", "prism", _population, 250, '--property "P=? [F<=2 k0=2]"'),
         ("JANI edges", "jani", _edges, 500, '--property "P=? [F x<0]"'),
     ]
     for name, suffix, text, size, question in kinds:
@@ -93,10 +121,11 @@ def _input_sizes(folder: Path) -> Iterator[Pair]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-k", default="", help="only the pairs whose names hold this text")
+    parser.add_argument("--qvbs", type=Path, help="a QVBS checkout, for its models")
     parser.add_argument("--repeats", type=int, default=5)
     options, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as folder:
-        for name, *commands in (*_start_up(), *_state_spaces(), *_input_sizes(Path(folder))):
+        for name, *commands in (*_start_up(), *_state_spaces(), *_depths(options.qvbs), *_input_sizes(Path(folder))):
             if options.k in name:
                 a, b = measure.side_by_side(commands, options.repeats, HERE)  # type: ignore[arg-type]
                 if a.code or b.code:

@@ -19,59 +19,50 @@ HERE = Path(__file__).resolve().parent
 class Instance:
     """`ours` replaces the model and the property for synth, where it starts from another file than Storm."""
 
-    name: str
-    model: Path
+    shape: str
+    model: str
     constants: str
     formula: str
     ours: tuple[str, ...] = ()
     storm_seconds: float = 1000
 
+    @property
+    def name(self) -> str:
+        return f"{self.model.rpartition('.')[0]} {self.constants}".strip()
+
 
 def _walk(bound: int, storm_seconds: float) -> Instance:
-    ours = (
-        str(HERE / "walk_3d.pgcl"),
-        "--post",
-        "1",
-        "--at",
-        "x=1, y=0, z=0",
-        "--strengthen",
-        "abs(x) < M & abs(y) < M & abs(z) < M",
-    )
-    return Instance(
-        f"3-D walk, M = {bound}", HERE / "walk_3d.prism", f"M={bound}", 'P=? [F "home"]', ours, storm_seconds
-    )
+    box = "abs(x) < M & abs(y) < M & abs(z) < M"
+    ours = (str(HERE / "walk_3d.pgcl"), "--post", "1", "--at", "x=1, y=0, z=0", "--strengthen", box)
+    return Instance("grid", "walk_3d.prism", f"M={bound}", 'P=? [F "home"]', ours, storm_seconds)
 
 
-def _from_qvbs(folder: Path) -> list[Instance]:
-    def find(name: str) -> Path:
-        return next(folder.rglob(name), None) or sys.exit(f"{folder} has no file {name}")
-
-    herman = find("herman.15.prism")
-    steps = 'R=? [F "stable"]'
-    return [
-        Instance(
-            "crowds, TotalRuns = 6, CrowdSize = 15",
-            find("crowds.prism"),
-            "TotalRuns=6,CrowdSize=15",
-            "P=? [F observe0>1]",
-        ),
-        Instance("nand, N = 40, K = 2", find("nand.prism"), "N=40,K=2", "P=? [F s=4 & z/N<0.1]"),
-        Instance("herman.15", herman, "", steps, (str(herman), "--property", f'filter(max, {steps}, "init")')),
-        Instance(
-            "haddad-monmege, N = 100", find("haddad-monmege.pm"), "N=100,p=0.7", 'P=? [F "Target"]', storm_seconds=100
-        ),
-    ]
+INSTANCES = [
+    Instance("small", "brp.prism", "N=64,MAX=5", "P=? [F s=5]"),
+    Instance("deep", "brp.prism", "N=2000,MAX=5", "P=? [F s=5]"),
+    Instance("deep", "nand.prism", "N=40,K=2", "P=? [F s=4 & z/N<0.1]"),
+    Instance("wide", "crowds.prism", "TotalRuns=6,CrowdSize=15", "P=? [F observe0>1]"),
+    Instance("dense", "herman.15.prism", "", 'R=? [F "stable"]'),
+    Instance("deep, choices", "wlan.5.prism", "COL=0", 'R{"time"}min=? [F s1=12 & s2=12]'),
+    Instance("deep, choices", "zeroconf.prism", "N=1000,K=8,reset=false", "Pmax=? [F l=4 & ip=1]"),
+    Instance("wide, choices", "csma.3-4.prism", "", 'Pmax=? [!"collision_max_backoff" U "all_delivered"]'),
+    Instance("dense, choices", "workshop.prism", "", 'Rmin=? [F "running"]'),
+    Instance("stiff", "haddad-monmege.pm", "N=100,p=0.7", 'P=? [F "Target"]', storm_seconds=60),
+    _walk(50, 1000),
+    _walk(156, 0),
+]
 
 
-def _row(instance: Instance, repeats: int) -> list[str]:
-    arguments = instance.ours or (str(instance.model), "--property", instance.formula)
-    commands = [[*measure.SYNTH, "bound", *arguments, "--const", instance.constants, "--timeout", "900", "--json"]]
-    peer = [sys.executable, str(HERE / "storm_peer.py"), str(instance.model), instance.constants, instance.formula]
-    ours = measure.side_by_side(commands, repeats)[0]
-    lower = float(Fraction(json.loads(ours.output)["lower"]))
-    cells = [instance.name, f"{lower:.7f}", f"{ours.seconds:.1f} s, {ours.megabytes:.0f} MB"]
+def _row(instance: Instance, model: Path, repeats: int) -> list[str]:
+    arguments = instance.ours or (str(model), "--property", f'filter(max, {instance.formula}, "init")')
+    options = ["--timeout", "1800", "--json", *["--const", instance.constants] * bool(instance.constants)]
+    ours = measure.side_by_side([[*measure.SYNTH, "bound", *arguments, *options]], repeats)[0]
+    answer = json.loads(ours.output)
+    lower, states = float(Fraction(answer["lower"])), max(proof["states"] for proof in answer["proofs"])
+    cells = [instance.name, instance.shape, f"{states:,}", f"{ours.seconds:.1f} s, {ours.megabytes:.0f} MB"]
     if not instance.storm_seconds:
         return [*cells, "not run", "", ""]
+    peer = [sys.executable, str(HERE / "storm_peer.py"), str(model), instance.constants, instance.formula]
     storm = measure.run(peer, timeout=instance.storm_seconds)
     if storm.code:
         return [*cells, f"no answer in {storm.seconds:.0f} s", "", ""]
@@ -84,14 +75,16 @@ def _row(instance: Instance, repeats: int) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--qvbs", type=Path, help="a QVBS checkout, for its models")
-    parser.add_argument("-k", default="", help="only the instances whose names hold this text")
+    parser.add_argument("-k", default="", help="only the instances whose names or shapes hold this text")
     parser.add_argument("--repeats", type=int, default=3, help="runs of synth for each run of Storm")
     options = parser.parse_args()
     if importlib.util.find_spec("stormpy") is None:
         sys.exit("this needs the optional extra 'storm': in a clone, run  pip install \".[storm]\"")
-    instances = [_walk(50, 1000), _walk(100, 0), *(_from_qvbs(options.qvbs) if options.qvbs else [])]
-    rows = [_row(instance, options.repeats) for instance in instances if options.k in instance.name]
-    print(measure.table(["model", "lower bound", "synth", "Storm", "times faster", "memory ratio"], rows))
+    rows = []
+    for instance in (instance for instance in INSTANCES if options.k in f"{instance.name} {instance.shape}"):
+        if (model := measure.find(instance.model, options.qvbs)) is not None:
+            rows.append(_row(instance, model, options.repeats))
+    print(measure.table(["model", "shape", "states", "synth", "Storm", "times faster", "memory ratio"], rows))
 
 
 if __name__ == "__main__":

@@ -61,5 +61,15 @@ def side_by_side(
     ]
 
 
+def find(name: str, qvbs: Path | None) -> Path | None:
+    """A model of this folder, or of a QVBS checkout."""
+    found = next(
+        (path for folder in (Path(__file__).resolve().parent, qvbs) if folder for path in folder.rglob(name)), None
+    )
+    if found is None:
+        print(f"left out: {name}, which needs --qvbs", file=sys.stderr)
+    return found and found.resolve()
+
+
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *rows))

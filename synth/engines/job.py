@@ -64,13 +64,14 @@ class Engine:
     """`plan` names a function of a `Context`, as `module:function`. It is loaded in the engine's own process.
 
     `start` says when the engine joins under `--engine auto`. `head_start` is the share of the time for which it may
-    keep others on call.
+    keep others on call. `prepare` names a function of several jobs, which does once what their workers have in common.
     """
 
     name: str
     plan: str
     start: Callable[[Job], Start]
     head_start: float = 1 / 20
+    prepare: str | None = None
 
 
 @dataclass(frozen=True)

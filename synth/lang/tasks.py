@@ -147,7 +147,7 @@ def _question(problem: Problem) -> Question:
     )
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=64)
 def load(problem: Problem) -> Question:
     try:
         return _question(problem)

@@ -15,7 +15,7 @@ from synth.lang import tasks
 from synth.lang.prism import properties
 from synth.proof.results import Result
 from synth.runs import executors
-from synth.search import workers
+from synth.search import race, workers
 
 
 @dataclass(frozen=True)
@@ -37,14 +37,20 @@ def names(job: Job) -> list[str]:
         raise InputError(f"reading {job.problem.properties_name} {cause}") from None
 
 
+def _job_for(job: Job, name: str) -> Job:
+    own = replace(job, problem=replace(job.problem, property=name))
+    with contextlib.suppress(InputError):
+        return replace(
+            own, mode="prove" if tasks.load(own.problem).claims else "infer" if job.mode == "infer" else "bound"
+        )
+    return own
+
+
 def _answer_each(job: Job, asked: Sequence[str], send: Send) -> None:
     """Each property is read here, so that the workers of its engines inherit the model and what is known of it."""
-    for name in asked:
-        own = replace(job, problem=replace(job.problem, property=name))
-        with contextlib.suppress(InputError):
-            own = replace(
-                own, mode="prove" if tasks.load(own.problem).claims else "infer" if job.mode == "infer" else "bound"
-            )
+    jobs = [_job_for(job, name) for name in asked]
+    race.prepare(jobs)
+    for name, own in zip(asked, jobs):
         send((name, executors.answer(own, warm=False)))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import pkgutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -77,6 +77,13 @@ def _messages(crew: workers.Workers, job: Job, deadline: float) -> Iterator[tupl
             on_call = []
         elif spare and not on_call and len(crew.running) == 1:
             start([spare.pop()])
+
+
+def prepare(jobs: Sequence[Job]) -> None:
+    """For jobs on one model that are about to run in this process."""
+    for engine in ENGINES:
+        if engine.prepare is not None and jobs[0].engine in ("auto", engine.name):
+            pkgutil.resolve_name(engine.prepare)(jobs)
 
 
 def contest(job: Job, standings: Standings, progress: Progress | None = None) -> tuple[bool, float]:

@@ -45,12 +45,12 @@ def _arrangements(field: Field, factor: Any) -> Iterator[tuple[tuple[int, ...], 
 
 
 def _merged(field: Field, factors: list[tuple[Any, int]]) -> list[tuple[Any, int]]:
-    """With the factors in one power multiplied out again, since `1 + 1000^n` has two that say nothing."""
+    """With the factors in the same powers multiplied out again, since `1 + 1000^n` has two that say nothing."""
     groups: dict[tuple[Any, ...], Any] = {}
     for index, (factor, count) in enumerate(factors):
         used = [g for g, degree in zip(field.generators, factor.degrees()) if degree]
         exponents = {g[1] if isinstance(g, tuple) else None for g in used}
-        key = (exponents.pop() if len(exponents) == 1 and None not in exponents and len(factor) > 1 else index, count)
+        key = (frozenset(exponents) if None not in exponents and len(factor) > 1 else index, count)
         groups[key] = groups.get(key, field.one) * factor
     return [(factor, count) for (_, count), factor in groups.items()]
 
@@ -165,7 +165,7 @@ def _essential(condition: Expr, premise: Expr) -> Expr:
     return ex.conj(parts)
 
 
-def _upright(e: Expr) -> Expr:
+def upright(e: Expr) -> Expr:
     """With `(3/2)^x` for `(2/3)^(-x)`, and `0.001^n` for `(1/10)^(3*n)`."""
     for node in [node for node in ex.walk((e,)) if node.op == "pow"]:
         (terms, shift), (base, exponent) = ex.summands(node.args[1]), node.args
@@ -215,7 +215,7 @@ def simplified(e: Expr, premise: Expr) -> Expr:
         return joined, joined
 
     with contextlib.suppress(Unsupported):
-        return _positive(_upright(within(e, premise)[1]), premise)
+        return _positive(upright(within(e, premise)[1]), premise)
     return e
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from synth.algebra.expr import Expr
-from synth.engines.analysis import schedulers
+from synth.engines.analysis import pretty, schedulers
 from synth.engines.cegis.settings import Setting
 from synth.engines.cegis.side_conditions import texts
 from synth.proof import wording
@@ -38,7 +38,7 @@ def submit(
         assert parts is not None
         limit = setting.counter, setting.limit, setting.limit_from
         proof = Subinvariant((fact,), safety, regions, texts(functions), parts, *limit, setting.named)
-    cases = wording.cases(functions[1:])
+    cases = wording.cases([pretty.upright(function) for function in functions[1:]])
     explanation = Explanation(
         fact.side,
         rule=parts.rule if parts and fact.side == "lower" else "Park induction",

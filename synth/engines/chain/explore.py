@@ -181,6 +181,8 @@ class Explorer:
 
     def explore(self, regions: wp.PerLocation, full: Callable[[], bool], most_states: int) -> bool:
         """Expand all reachable states of the regions, which may only grow. False if `full` ended that early."""
+        if self.states == self.counters[m.STATES]:
+            return True
         counters, (start, *program) = self.counters, self.program.within(regions)
         counters[[m.CURSOR, m.START]] = 0, start
         lists, reals, kinds = np.zeros(4 * m.SCRATCH, np.int64), np.zeros(2 * m.SCRATCH), np.zeros(m.SCRATCH, np.uint8)

@@ -11,7 +11,7 @@ from synth.algebra.expr import Expr
 from synth.algebra.printing import show, tighten
 from synth.base.errors import Unsupported
 from synth.engines.analysis import regions
-from synth.engines.chain import explore, findings, packed
+from synth.engines.chain import explore, findings, packed, sharing
 from synth.engines.chain.native import machine
 from synth.engines.chain.run import ChainRun
 from synth.engines.chain.solution import Solved
@@ -34,7 +34,8 @@ _WAIT_FACTOR = 1.3
 
 class _Rounds:
     def __init__(self, run: ChainRun) -> None:
-        self.run, self.explorer = run, explore.Explorer(run.system, run.regions, run.entries)
+        shared = sharing.explored(run.system, len(run.entries)) if run.sample.whole else None
+        self.run, self.explorer = run, shared or explore.Explorer(run.system, run.regions, run.entries)
         self.origin = regions.origin(run.system, run.context.admitted if run.sample.whole else ex.TRUE) | run.origin
         self.distance, self.before, self.round_states = 8, (0.5, 1), math.inf
         self.surround: Surround | None = None

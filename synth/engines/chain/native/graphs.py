@@ -181,3 +181,27 @@ def extract(
             choices += 1
             own_starts[choices] = edges
         ends[i + 1] = choices
+
+
+@kernel
+def cut_off(
+    first: Ints, last: Ints, picks: Ints, starts: Ints, targets: Ints, chances: Doubles, final: Flags, roots: int,
+    order: Ints, position: Ints, ends: Ints, origins: Ints, own_starts: Ints, own_targets: Ints, own_chances: Doubles,
+) -> int:  # fmt: skip
+    """Copy and count what the first states reach, where a `final` state keeps one choice and no edges.
+
+    `position` must be -1.
+    """
+    count, at, choices, edges = roots, 0, 0, 0
+    for root in range(roots):
+        order[root], position[root] = root, root
+    while at < count:
+        state, at = order[at], at + 1
+        for pick in range(first[state], first[state] + 1 if final[state] else last[state]):
+            for edge in range(starts[picks[pick]], 0 if final[state] else starts[picks[pick] + 1]):
+                if position[targets[edge]] < 0:
+                    order[count], position[targets[edge]], count = targets[edge], count, count + 1
+                own_targets[edges], own_chances[edges], edges = position[targets[edge]], chances[edge], edges + 1
+            origins[choices], own_starts[choices + 1], choices = picks[pick], edges, choices + 1
+        ends[at] = choices
+    return count
