@@ -17,7 +17,7 @@ from synth.proof import certificate as certificates
 from synth.proof import checker
 from synth.proof.obligations import Rejected
 
-FOLDER = ROOT / "tests" / "fixtures" / "certificates-v1"
+PATHS = {path.stem: path for path in (ROOT / "tests" / "fixtures").glob("certificates-v*/*")}
 # For each fixture: the verdict, a part of its claim, and an edit of its text after which that claim is false.
 FIXTURES = {
     "bounded": ("proved", "1 - n/10 <= wp", ("[1/2]", "[49/100]")),
@@ -40,6 +40,12 @@ FIXTURES = {
     "packed-table": ("proved", "0.749999995144873 <= wp", ("[1/2]", "[0.500001]")),
     "refutation": ("refuted", "<= 7/10 from n=3, which refutes 0.71", ('"lower": "0.71"', '"lower": "0.7"')),
     "jani": ("proved", "= 63/16", ("0.25", "0.26")),
+    "vanishing": ("proved", "(1/2)^n <= wp", ("[1/3]", "[0.333]")),
+    "phases": ("proved", "(1/2)^n <= wp", ("m := m - 1", "m := m - [m < 9]")),
+    "scheduler": ("proved", "1 - n/4 <= the greatest", ('"nondeterminism": "max"', '"nondeterminism": "min"')),
+    "table-with-choices": ("proved", "3/4 <= the greatest", ('"nondeterminism": "max"', '"nondeterminism": "all"')),
+    "combination": ("proved", "9/2 <= wp", ("x > 2", "x > 1")),
+    "real-power": ("proved", "(1) <= 0.7001", ("3*n + 3)", "3*n + 3) * [n < 10^6]")),
 }
 # What the fixtures with constant facts are about: the true value at their initial state.
 VALUES = {
@@ -53,7 +59,7 @@ _RULES = ["bounded", "bounded updates", "bounded differences", "bounded time", "
 
 
 def text_of(name):
-    return (FOLDER / f"{name}.cert").read_text()
+    return PATHS[name].read_text()
 
 
 def accepted(document):
@@ -96,13 +102,13 @@ def mutants(document, path=("proofs",)):
 
 
 def test_each_fixture_is_listed():
-    assert {path.stem for path in FOLDER.iterdir()} == FIXTURES.keys()
+    assert PATHS.keys() == FIXTURES.keys()
 
 
 @pytest.mark.parametrize("name", FIXTURES)
 def test_a_released_certificate_is_valid_and_written_back_whole(name):
     verdict, claim, _ = FIXTURES[name]
-    result = synth.check(FOLDER / f"{name}.cert")
+    result = synth.check(PATHS[name])
     assert (result.valid, result.verdict) == (True, verdict)
     assert claim in result.claim
     read = certificates.from_json(Source(name, text_of(name)))
@@ -154,7 +160,7 @@ def test_a_changed_coefficient_claim_region_program_or_side_condition_is_named(o
 def test_the_command_tells_valid_from_invalid_from_unreadable(tmp_path):
     (tmp_path / "bad").write_text(text_of("limit").replace("[1/3]", "[1/4]"))
     (tmp_path / "cut").write_text(text_of("limit")[:300])
-    runs = [command("check", path) for path in (FOLDER / "limit.cert", tmp_path / "bad", tmp_path / "cut")]
+    runs = [command("check", path) for path in (PATHS["limit"], tmp_path / "bad", tmp_path / "cut")]
     assert [run.returncode for run in runs] == [0, 4, 2]
     assert "(1/2)^n <= wp" in runs[0].stdout
     assert "'subinvariance' fails" in runs[1].stdout
