@@ -26,6 +26,7 @@ def exact(text, **options):
         ("int x; x := unif(-3, 1)", "x", -1),
         ("int x; x := 2 * unif(0, 1) - unif(0, 4)", "x * x", 4),
         ("nat k; k := binomial(4, 1/2)", "[k = 2]", F(3, 8)),
+        ("nat k; k := binomial(8, 1/2)", "[k = 2]", F(7, 64)),
         ("nat k; k := geometric(1/4)", "k", 3),
         ("nat k; k := poisson(3)", "k * k", 12),
         ("real x; x := normal(1, 2)", "x^2", 5),

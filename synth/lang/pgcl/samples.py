@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 from synth.algebra import expr as ex
@@ -27,7 +28,7 @@ CONTINUOUS = ("unif_c", "normal", "exponential")
 COUNTING = ("binomial", "geometric", "poisson")
 Options = list[tuple[Expr, Expr]]
 """Probabilities, each with its value."""
-_LISTED_VALUES = 256
+_LISTED_VALUES, _LISTED_TRIALS = 256, 6
 
 
 def probability(terms: Terms, node: Node) -> Expr:
@@ -57,9 +58,13 @@ def read(terms: Terms, node: Node) -> Options | tuple[Expr, Draw]:
             return x / first, Draw(x, law="exponential")
         case "binomial":
             terms.fault(ex.lt(first, 0), "a number of trials is negative", node)
-            return x, Draw(
-                x, (stored(terms, first, "int", "number of trials", node), probability(terms, args[1])), "binomial"
-            )
+            trials, p = stored(terms, first, "int", "number of trials", node), probability(terms, args[1])
+            if trials.op == "num" and 0 <= (n := int(trials.data)) <= _LISTED_TRIALS:
+                chances = (
+                    ex.power(p, ex.num(k)) * ex.power(1 - p, ex.num(n - k)) * math.comb(n, k) for k in range(n + 1)
+                )
+                return [(chance, ex.num(k)) for k, chance in enumerate(chances)]
+            return x, Draw(x, (trials, p), "binomial")
     second = terms.number(args[1])
     if name == "normal":
         terms.fault(ex.lt(second, 0), "a deviation is negative", node)
