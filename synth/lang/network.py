@@ -177,9 +177,7 @@ class Network:
         return tuple(found)
 
     def factors(self, sync: Sync, effects: Sequence[Effect]) -> tuple[tuple[Command, ...], ...]:
-        """Independent factors of commands. Those whose updates, or an effect, depend on each other are
-        multiplied out.
-        """
+        """Independent factors of commands. Those that share an update or an effect are multiplied out."""
         groups = [{index} for index in range(len(sync.factors))]
         written = [_levels(factor, reading=False) if len(groups) > 1 else {} for factor in sync.factors]
         read = [_levels(factor, reading=True) if len(groups) > 1 else {} for factor in sync.factors]

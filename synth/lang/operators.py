@@ -188,9 +188,7 @@ class Operators:
         return result
 
     def reading(self, terms: Terms, node: Node, text: str, faults: Sequence[Fault]) -> Reading:
-        """A filter around the whole property, and a threshold, go to the engines as part of the claim where
-        they can.
-        """
+        """Where they can, an outermost filter and a threshold go to the engines as part of the claim."""
         value, among, claims = terms.value(node), None, []
         aggregate: Aggregate = "all"
         if value in self.tops:

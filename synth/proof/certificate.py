@@ -144,9 +144,7 @@ class Sector:
 
 @dataclass(frozen=True)
 class RealPower:
-    """`bases ^ exponent`. A step shrinks a base by at most the share `shrink`. `degree` is that of Taylor's
-    remainder.
-    """
+    """`bases ^ exponent`. A step shrinks a base by at most the share `shrink`. `degree` is the Taylor remainder's."""
 
     bases: PerLoop
     exponent: str
@@ -157,9 +155,7 @@ class RealPower:
 
 @dataclass(frozen=True)
 class Far:
-    """A bound around a table: `functions`, times a `power` if there is one. Steps from `regions` enter the table in
-    `rims`.
-    """
+    """A bound around a table: `functions`, times any `power`. Steps from `regions` enter the table in `rims`."""
 
     side: Side
     regions: PerLoop

@@ -22,9 +22,7 @@ _SECONDS_AN_OBLIGATION = 20
 
 @dataclass(frozen=True)
 class Accepted:
-    """`witness` is the state of a refutation, less the variables that do not matter. `part` is set for facts
-    about one.
-    """
+    """`witness` has the variables that matter in the state of a refutation. `part` is set for facts about one."""
 
     kind: Kind
     facts: tuple[Fact, ...]

@@ -28,9 +28,7 @@ _LONGEST_TIMEOUT = 10**7
 
 
 class Options(TypedDict, total=False):
-    """The keyword arguments that `prove`, `bound`, `infer` and `sweep` share. They mean what the command's options
-    mean.
-    """
+    """The keyword arguments that `prove`, `bound`, `infer` and `sweep` share. They are the command's options."""
 
     post: Formula | None
     assume: str | None

@@ -104,9 +104,7 @@ def _laws(system: System) -> list[tuple[Expr, dict[int, Q]]]:
 
 
 def derive(system: System, mentioned: Sequence[Expr], growing: bool, digits: int = 10) -> dict[Expr, list[Expr]]:
-    """For each coordinate: its named bases, and the roots of its walk. A form of the guard goes before its
-    variables.
-    """
+    """Each coordinate's named bases, and the roots of its walk. A form of the guard goes before its variables."""
     found, walks = named(system, mentioned), {}  # type: ignore[var-annotated]
     for coordinate, law in _laws(system):
         walks.setdefault(coordinate, []).extend(map(ex.num, _roots(law, growing, digits)))

@@ -61,9 +61,7 @@ class _Plan:
             )
 
     def doubt(self, side: Side) -> Steps:
-        """Claims tend to fail at the ends of a parameter's range. Where no template has pointed at a state, any state
-        is worth a try.
-        """
+        """Claims tend to fail at the ends of a parameter's range. Without a suspect, any state is worth a try."""
         context = self.context
         box = intervals.implied(context.admitted, intervals.declared(context.system.variables)) or {}
         ranges = ((v.name, box.get(v.name, (None, None))) for v in context.system.parameters if v.sort == "real")

@@ -233,9 +233,7 @@ def _wherever_readable(loop: Strengthened, e: Expr) -> list[Expr]:
 
 
 def is_irregular(loop: Strengthened) -> bool:
-    """Whether cells and the LP miss something of the loop: a curved guard, a sample without bounds, or a parameter's
-    size.
-    """
+    """Whether the LP misses something of the loop: a curved guard, an unbounded sample, or a parameter's size."""
     heads = [location for _, location, live in loop.heads() if live is not ex.FALSE]
     curved = any(not ex.is_affine(d) for location in heads for d in coordinates.distances(location))
     unbounded = any(draw.law != "uniform" for location in heads for o in location.outcomes() for draw in o.draws)

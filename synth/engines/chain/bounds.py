@@ -72,9 +72,7 @@ class Optimum:
             x[found >= 0], policy[found >= 0] = np.inf, found[found >= 0]
 
     def _extreme_minimum(self, x: Array, policy: Array, fixed: Array) -> Array:
-        """Fix the states that need never gain, and those that cannot help gaining for ever. Returns the useful
-        choices.
-        """
+        """Fix the states that need never gain, and those that must gain for ever. Returns the useful choices."""
         graph, endless = self.graph, self.border & (x == np.inf)
         exits, allowed = graph.marked(ENDS) | graph.into(fixed & ~endless), ~graph.into(endless)
         if self.system.must_end:

@@ -118,9 +118,7 @@ class Chain:
         return Elimination([self.chances[c] for c in policy], [self.leaks[c] for c in policy], number, budget)
 
     def _optimal(self, gains: list[Any], budget: float) -> tuple[list[Any], list[int], Elimination]:
-        """Policy iteration. A choice changes only for a better one, so a policy that leaves the chain goes on
-        doing so.
-        """
+        """Policy iteration. A choice changes only for a better one, so a policy that can leave still can."""
         (policy, endless, resting), better = self._start(gains), operator.gt if self.maximum else operator.lt
         while True:
             elimination = self._system(policy, Q, budget)

@@ -146,9 +146,7 @@ class Graph:
         return allowed & ~self.into(self.attracted(~allowed, every=True) >= 0)
 
     def surely(self, hits: Array, allowed: Array) -> Array:
-        """A choice for each state from which some scheduler of allowed choices takes hits until it has left;
-        else -1.
-        """
+        """A choice for each state from which allowed choices can surely leave by one of the hits; else -1."""
         while True:
             found = self.attracted(hits, False, allowed)
             if not (lost := allowed & (found[self.owners] < 0)).any():

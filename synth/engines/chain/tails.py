@@ -56,9 +56,7 @@ def _ceiling(context: Context, safety: tuple[str, ...]) -> str | None:
 def _tails(
     context: Context, names: Sequence[str], best: bool, scheduler: tuple[Expr, ...] | None = None
 ) -> Iterator[tuple[list[Expr], Superinvariant]]:
-    """Park bounds, each with its functions. The `best` ones are least at the initial states, and have one kind of
-    power each.
-    """
+    """Park bounds with their functions. The `best` ones are least at the start, and have one kind of power each."""
     from synth.engines.cegis import bases, families, refinement, specifications
     from synth.engines.cegis import loop as cegis
     from synth.engines.cegis.settings import Setting
@@ -108,9 +106,7 @@ def find(context: Context) -> Beyond | None:
 
 
 def decaying(context: Context, known: Beyond) -> Beyond:
-    """The least of the ceiling and some tails that fall off with the distance. It suits runs that drift away
-    for ever.
-    """
+    """The least of the ceiling and some tails that fall off with the distance, for runs that drift away."""
     if sum(1 for location in context.system.locations for _ in location.outcomes()) > _MOST_OUTCOMES:
         return known  # the search would hold up the chain for longer than it is likely to be worth
     if known.ceiling is None:

@@ -133,9 +133,7 @@ class _Group:
     def equations(
         self, template: Template, degree: int, multipliers: Sequence[Expr], base: Expr | None = None
     ) -> tuple[linear.Equations, list[dict[str, Expr]]]:
-        """With a `base`, the equations without gains. The second result has the terms of each piece by their
-        unknowns.
-        """
+        """With a `base`, the equations without gains. Also returns each piece's terms by their unknowns."""
         numbers = itertools.count()
         terms = [
             {f"{UNKNOWN}c{next(numbers)}": t for t in self.terms(piece, degree, multipliers)}

@@ -134,9 +134,7 @@ class Chain:
         )
 
     def side_condition(self) -> SideCondition:
-        """On the states that can gain, the variant is the length of a way out. All its steps may be the least
-        likely.
-        """
+        """Where a state can gain, the variant is the length of a way out, whose steps may all be the least likely."""
         gaining, steps = self.gaining, list(self.steps.values())
         leaves = [step.stops or any(self.rows[t] not in gaining for _, t in step.edges) for step in steps]
         order = {row: ex.num(rank) for rank, row in enumerate(self.graph.attracted(leaves, every=False))}

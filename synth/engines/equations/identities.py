@@ -19,9 +19,7 @@ _MOST_CELLS = 300
 
 
 def _slices(cell: Cell, forms: Sequence[Expr]) -> Iterator[Cell]:
-    """A form that takes only a few values in a cell holds on each by itself, which is less than on the line through
-    them.
-    """
+    """A form with only a few values in a cell gives an identity for each, which asks less than one for all."""
     for index, form in enumerate(forms):
         if (axes := cell.form(form)) is None:
             continue

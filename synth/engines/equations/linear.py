@@ -1,6 +1,4 @@
-"""Identities in the state as linear equations for unknown coefficients, over the rational functions of the
-parameters.
-"""
+"""Identities in the state as linear equations for coefficients that are rational functions of the parameters."""
 
 from __future__ import annotations
 

@@ -121,9 +121,7 @@ class Model:
         return name
 
     def resolve(self, automaton: _Automaton | None, node: Node, terms: Terms) -> str:
-        """A name of the system. A property, which has no automaton, may read a local variable if only one has
-        its name.
-        """
+        """A name of the system. A property may read a local variable whose name is unique."""
         name = node.text
         owners = [self.whole] if automaton is None else [automaton, self.whole]
         for owner in owners:
@@ -145,9 +143,7 @@ class Model:
         bound: dict[str, Expr] | None = None,
         calls: tuple[str, ...] = (),
     ) -> Terms:
-        """`in_step`, a transient variable stands for itself. `bound` has the arguments of the function that is being
-        read.
-        """
+        """`in_step`, a transient variable stands for itself. `bound` has the arguments of the function at hand."""
 
         def lookup(node: Node, terms: Terms) -> Expr:
             if node.kind == "operator":

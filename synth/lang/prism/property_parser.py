@@ -80,9 +80,7 @@ class PropertyParser(ModelParser):
         return self.until("}")
 
     def query(self) -> Node | None:
-        """None if the letter at hand is only a name. The parts are the reward, the optimum, the threshold and
-        the path.
-        """
+        """None if the letter at hand is only a name. The parts are the reward, optimum, threshold and path."""
         start, offset, depth, threshold = self.at, self.offset, self.depth, None
         word = self.next()
         letter, optimum = word.removesuffix("min").removesuffix("max"), word[-3:] if word[-3:] in ("min", "max") else ""

@@ -55,9 +55,7 @@ def either(loop: Strengthened, read: Reader, parts: SideCondition) -> Iterator[O
 
 
 def small_steps(loop: Strengthened, r: wp.PerLocation, constant: Expr) -> Iterator[Obligation]:
-    """With them, Azuma's inequality gives a ranking supermartingale's run an exponential tail. A stop is a step
-    to 0.
-    """
+    """They give a ranking supermartingale an exponential tail, by Azuma's inequality. A stop is a step to 0."""
     live = wp.within(loop.regions, r)
     yield from loop.everywhere(
         "the ranking function moves in small steps",

@@ -153,9 +153,7 @@ class Cases:
 
 
 def solve(formula: Expr, seconds: float = 10**6, sectors: tuple[Sector, ...] = ()) -> Answer:
-    """What a glance does not settle goes case by case, and then whole. `sectors` are hints for the signs of
-    polynomials.
-    """
+    """What a glance does not settle goes case by case, and then whole. `sectors` help with signs of polynomials."""
     deadline, operations = time.monotonic() + seconds, {node.op for node in ex.walk((formula,))}
     if operations.isdisjoint(("mul", "inv", "pow")):
         return _directly(formula, seconds)

@@ -129,9 +129,7 @@ def leading(starts: Ints, targets: Ints, choices: int, states: Flags, found: Fla
 
 @kernel
 def transpose(starts: Ints, targets: Ints, choices: int, size: int, ends: Ints, arriving: Ints) -> None:
-    """The choices that lead to the state `s` are `arriving[ends[s]:ends[s + 1]]`. `ends` must be 0, and two too
-    long.
-    """
+    """The choices into `s` are `arriving[ends[s]:ends[s + 1]]`. `ends` must be 0, and have two spare entries."""
     for edge in range(starts[choices]):
         ends[targets[edge] + 2] += 1
     for state in range(size):
@@ -146,9 +144,7 @@ def transpose(starts: Ints, targets: Ints, choices: int, size: int, ends: Ints, 
 def attract(
     ends: Ints, arriving: Ints, owners: Ints, queue: Ints, length: int, unused: Flags, missing: Ints, found: Ints
 ) -> None:
-    """From the choices in the queue backwards. A state is found, with a choice, when none of its choices is
-    `missing`.
-    """
+    """Backwards from the queue. A state is found, with a choice, when none of its choices is `missing`."""
     at = 0
     while at < length:
         choice, at = queue[at], at + 1
