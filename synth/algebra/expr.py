@@ -231,8 +231,9 @@ def floor(e: Expr) -> Expr:
         return e
     if not e.names:
         return num(_irrationals().floor(e) if e.inexact else math.floor(e.data))
-    whole = math.floor(summands(e)[1])  # outside, so that the floors of `x` and `x + 1` share their node
-    return floor(e - whole) + whole if whole else _node("floor", (e,), None, "int")
+    terms, offset = summands(e)  # integers go outside, so that the floors of `x` and `x + n` share their node
+    whole = linear(((w, term) for w, term in terms if term.sort == "int" and w.denominator == 1), math.floor(offset))
+    return floor(e - whole) + whole if whole is not ZERO else _node("floor", (e,), None, "int")
 
 
 def ceil(e: Expr) -> Expr:
