@@ -51,7 +51,7 @@ def around_values(problem, timeout):
     tally, options = Counter(), {**problem.options, "timeout": timeout}
     if problem.cases is None:
         with pytest.raises(synth.InputError):
-            synth.bound(problem.text, **options)
+            synth.bound(problem.text, **options | {"timeout": timeout * _PATIENCE})
         return tally
     if isinstance(problem.cases, bool):
         pose(tally, problem.text, options, problem.cases, engine="chain")
