@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint hunt test-install results setup
 
 demo: setup
-	$(BIN)/synth prove benchmarks/zeroconf.pgcl --post "[established = 1]" --assume "4 <= N <= 10" --lower 0.99999999999 --strengthen "N <= 10"
+	$(BIN)/synth infer benchmarks/zeroconf.pgcl --post "[established = 1]" --assume "N >= 4"
 
 test: setup
 	$(BIN)/pytest --numprocesses auto --dist worksteal --quiet

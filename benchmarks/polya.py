@@ -13,13 +13,13 @@ from synth.runs import rows, tables
 
 CONSTANT = 0.3405373295509991
 """The return probability, from Watson's integral."""
-_MOST_STATES = (1_000, 5_000, 30_000, 200_000, 1_000_000)
+_MOST_STATES = (20_000, 30_000, 60_000, 120_000, 200_000, 1_000_000)
 
 
 def _enclosure(most_states: int) -> tables.Record:
     walk = Path(__file__).with_name("walk_3d.pgcl")
     found = synth.bound(
-        walk, post=1, at="x=1, y=0, z=0", engine="chain", precision=1e-7, max_states=most_states, timeout=600
+        walk, post=1, at="x=1, y=0, z=0", engine="chain", precision=1e-6, max_states=most_states, timeout=600
     )
     return {
         "states": max(proof.states for proof in found.proofs),
@@ -38,7 +38,7 @@ def _draw(sweep: list[dict[str, str]], enclosures: list[tables.Record]) -> Figur
     bounds.plot(states, upper, "v-", color="C3", label="with formulas around the table: upper bound")
     bounds.plot(states, lower, "^-", color="C2", label="with formulas around the table: lower bound")
     bounds.axhline(CONSTANT, color="0.25", linestyle=":", label="Pólya's constant")
-    bounds.set(ylabel="proved bound on the return probability", ylim=(0.3, 0.35))
+    bounds.set(ylabel="proved bound on the return probability", ylim=(0.322, 0.342))
     widths.plot(
         boxes,
         [CONSTANT - x for x in cut_off],

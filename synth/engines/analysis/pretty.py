@@ -136,9 +136,9 @@ def _joined(premise: Expr, condition: Expr, a: Expr, b: Expr) -> Expr:
     candidates = [
         a,
         b,
+        *(c for _, own, _ in sides for c in _clamped(own, condition)),
         ex.minimum(a, b),
         ex.maximum(a, b),
-        *(c for _, own, _ in sides for c in _clamped(own, condition)),
     ]
     candidates += [
         other + ex.ite(test, arithmetic(own - other), 0)

@@ -26,8 +26,8 @@ _LEAST_TO_GIVE_UP = 1_500_000
 _BYTES_A_STATE, _BYTES_AN_EDGE = 130, 22
 _LARGEST_EXACT = 300_000
 _FINEST, _FINER = 1e-12, 1e-3
-_AT_A_SEAM = 1e-6
-"""The coarsest precision for a table with formulas around it. A seam multiplies the solver's margins."""
+_AT_A_SEAM, _SEAM_GAIN = 1e-6, 50
+"""The coarsest precision for a table with formulas around it, and how much a seam may multiply the solver's margins."""
 _HEAD_START_SECONDS, _HEAD_START_STATES = 4, 300_000
 _WAIT_FACTOR = 1.3
 
@@ -96,7 +96,7 @@ class _Rounds:
         run, chain = self.run, packed.Chain(self.explorer, maximum)
         region, precision = self.region(chain, complete), max(run.job.precision, _FINEST)
         if self.surround is not None:
-            precision = min(precision, _AT_A_SEAM)
+            precision = max(min(precision / _SEAM_GAIN, _AT_A_SEAM), _FINEST)
         solved, overlap = self._solved(chain, complete, precision), bool(self.explorer.counters[machine.OVERLAP])
         while last and precision > _FINEST and not run.sharp(solved) and not self.would_settle(solved):
             try:
