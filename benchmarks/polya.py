@@ -51,7 +51,7 @@ def _draw(sweep: list[dict[str, str]], enclosures: list[tables.Record]) -> Figur
         states, [b - a for a, b in zip(lower, upper)], "s-", color="C4", label="the upper bound less the lower one"
     )
     widths.set(ylabel="width", yscale="log")
-    for axes, corner in ((bounds, "lower right"), (widths, "lower left")):
+    for axes, corner in ((bounds, "center left"), (widths, "lower left")):
         axes.set(xlabel="states in the table", xscale="log")
         axes.grid(alpha=0.3)
         axes.legend(fontsize="small", loc=corner)

@@ -98,17 +98,20 @@ def select(keys: Keys, rows: Any) -> Keys:
 
 
 class Index:
-    """Numbers keys in the order of their first insertion: a direct table for short keys, else linear probing."""
+    """Finds the row of a key: a direct table for short keys, else linear probing."""
 
     def __init__(self, layout: Layout, keys: Keys) -> None:
-        """`keys` get the first numbers, in their order."""
-        self.direct = layout.bits <= _DIRECT_BITS
-        self.stored, self.count = keys, len(keys[0])
-        self._fill(2**layout.bits if self.direct else 2 ** (2 * self.count + 1024).bit_length())
-
-    @property
-    def keys(self) -> Keys:
-        return select(self.stored, slice(self.count))
+        self.direct, self.stored, count = layout.bits <= _DIRECT_BITS, keys, len(keys[0])
+        self.slots = np.zeros(2**layout.bits if self.direct else 2 ** (2 * count + 1024).bit_length(), np.int32)
+        numbers, at = np.arange(1, count + 1, dtype=np.int32), self._home(keys)
+        self.slots[at] = numbers
+        for _ in range(_MOST_PROBES):
+            if self.direct or not len(lost := np.flatnonzero(self.slots[at] != numbers)):
+                return
+            numbers, at = numbers[lost], (at[lost] + 1) & (len(self.slots) - 1)
+            free = self.slots[at] == 0
+            self.slots[at[free]] = numbers[free]
+        raise Unsupported("the table repeats its states")
 
     def _home(self, keys: Keys) -> Array:
         if self.direct:
@@ -119,50 +122,13 @@ class Index:
         mixed = ((mixed >> np.uint64(32)) ^ mixed) * _SCRAMBLE
         return (mixed >> np.uint64(65 - len(self.slots).bit_length())).view(np.int64)
 
-    def _reserve(self, more: int) -> None:
-        needed = self.count + more
-        if needed > len(self.stored[0]):
-            self.stored = [np.concatenate((word, np.empty(2 * needed - self.count, np.int64))) for word in self.keys]
-        if not self.direct and 2 * needed > len(self.slots):
-            self._fill(2 ** (4 * needed).bit_length())
-
-    def _fill(self, size: int) -> None:
-        self.slots = np.zeros(size, np.int32)
-        numbers, at = np.arange(1, self.count + 1, dtype=np.int32), self._home(self.keys)
-        for _ in range(_MOST_PROBES):
-            free = self.slots[at] == 0
-            self.slots[at[free]] = numbers[free]
-            lost = np.flatnonzero(self.slots[at] != numbers)
-            if self.direct or not len(lost):
-                return
-            numbers, at = numbers[lost], (at[lost] + 1) & (size - 1)
-        raise Unsupported("the table repeats its states")
-
-    def _claim(self, keys: Keys, at: Array, found: Array) -> None:
-        """Give each empty slot to one of the keys that stand at it."""
-        rows = np.flatnonzero(found == 0)
-        empty = at[rows]
-        self.slots[empty] = rows
-        winners = rows[self.slots[empty] == rows]
-        first, self.count = self.count, self.count + len(winners)
-        self.slots[at[winners]] = np.arange(first + 1, self.count + 1)
-        for stored, word in zip(self.stored, keys):
-            stored[first : self.count] = word[winners]
-        found[rows] = self.slots[empty]
-
-    def find(self, keys: Keys, insert: bool = False) -> Array:
-        """The number of each key, or -1 for an absent one that is not inserted."""
-        if insert:
-            self._reserve(len(keys[0]))
+    def find(self, keys: Keys) -> Array:
+        """The row of each key, or -1 for an absent one."""
         at = self._home(keys)
         numbers = np.empty(len(at), np.int32)
         rows: Any = slice(None)
         while len(at):
-            found = self.slots[at]
-            if insert:
-                self._claim(keys, at, found)
-            found -= 1
-            numbers[rows] = found
+            numbers[rows] = found = self.slots[at] - 1
             if self.direct:
                 break
             other = self.stored[0][found] != keys[0]

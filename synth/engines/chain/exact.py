@@ -45,10 +45,14 @@ class Explorer:
     def exhausted(self) -> bool:
         return not self.queue
 
-    def grow(self, states: int) -> None:
-        """Expand the initial states, and then the likeliest others until the table has `states` or is too dense."""
+    def grow(self, states: int, whole: bool = False) -> None:
+        """Expand the initial states, and then the likeliest others until the table has `states` or is too dense.
+
+        Where only the `whole` chain is of use, the states in the queue count too.
+        """
         while self.queue and (
-            self.queue[0][0] < 0 or (len(self.steps) < states and self.edges < _EDGES_A_STATE * states)
+            self.queue[0][0] < 0
+            or (len(self.steps) + whole * (len(self.queue) - 1) < states and self.edges < _EDGES_A_STATE * states)
         ):
             surprise, _, state = heapq.heappop(self.queue)
             try:

@@ -22,6 +22,8 @@ from synth.model.system import ENTRY, System
 _FIRST_WIDTH = 2**10
 _DIRECT_BITS = 24
 _BETWEEN_PAUSES = 100_000
+_ROOMY = 2**26
+"""Up to this many entries, arrays grow eightfold. A copy costs more than addresses that are never used."""
 _MOST_EDGES = 2**31 - 2**24
 _GROUPS: dict[int, dict[str, Any]] = {
     m.STATE_ROOM: {"first": np.int32, "last": np.int32, "deferred": bool},
@@ -83,7 +85,7 @@ class Explorer:
             raise TooLarge("a chain has too many transitions")
         for room, group in _GROUPS.items():
             if (used := int(counters[_USED[room]])) + more >= counters[room]:
-                counters[room] = size = 3 * (used + more) + 2**16
+                counters[room] = size = min(8 * (used + more), 2 * (used + more) + _ROOMY) + 2**16
                 for name, kind in group.items():
                     old, self.arrays[name] = self.arrays[name], np.zeros(size + 1, kind)
                     if name != "numbers" or self.system.optimum is not None:

@@ -42,9 +42,8 @@ class Graph:
     @functools.cached_property
     def owners(self) -> Array:
         """The state of each choice, in a graph that has all its choices."""
-        found, expanded = np.zeros(len(self.gains), np.int32), np.flatnonzero(self.last).astype(np.int32)
-        found[self.first[expanded]] = 1
-        return expanded[np.argsort(self.first[expanded], kind="stable")][np.cumsum(found, dtype=np.int32) - 1]
+        graphs.owning(self.first, self.last, self.size, found := np.zeros(len(self.gains), np.int32))
+        return found
 
     def keeping(self, choices: Array, owners: Array | None = None) -> Graph:
         """With only some choices, and perhaps other owners for them."""
@@ -158,6 +157,9 @@ class Graph:
         inner, labels = ~self.marked(ENDS | DIVERGES), self.labels
         inner &= True if allowed is None else allowed
         graphs.staying(*self.shape, self.size, labels, inner)
+        if len(self.gains) == np.count_nonzero(self.last) and not self.is_acyclic:
+            own = labels[self.owners]  # without choices, a component stays whole or not at all
+            return np.bincount(own[~inner], minlength=self.size)[own] == 0, labels
         while inner.any() and not self.is_acyclic and (inner := self.without_risk(inner)).any():
             labels = self.keeping(inner).labels
             if not graphs.staying(*self.shape, self.size, labels, inner):

@@ -59,7 +59,7 @@ def _samples(context: Context) -> Iterator[Sample]:
 
 def _solve_if_small(run: ChainRun) -> bool:
     explorer = exact.Explorer(run.system, run.regions, run.entries)
-    explorer.grow(min(_SMALL + len(run.entries), run.most_states))
+    explorer.grow(min(_SMALL + len(run.entries), run.most_states), whole=True)
     if explorer.exhausted:
         return exact_plan.solve(run, explorer, ["quick"])
     if run.job.mode == "bound" and (run.context.regions or run.runaways):

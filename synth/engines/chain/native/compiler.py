@@ -226,7 +226,10 @@ class _Function:
         for name, kind in parameters:
             self.store(ast.Name(name), (kind, f"%{name}"))
         self.block(self.node.body)
-        kind, listed = _type(self.node.returns), ", ".join(f"{_declared(kind)} %{name}" for name, kind in parameters)
+        kind, listed = (
+            _type(self.node.returns),
+            ", ".join(f"{_declared(kind)} %{name}" for name, kind in parameters).replace("ptr", "ptr noalias"),
+        )
         slots = [f"%{name}.var = alloca {_declared(kind)}" for name, kind in self.variables.items()]
         return "\n".join(
             [

@@ -120,6 +120,13 @@ def staying(
 
 
 @kernel
+def owning(first: Ints, last: Ints, size: int, owners: Ints) -> None:
+    for state in range(size):
+        for choice in range(first[state], last[state]):
+            owners[choice] = state
+
+
+@kernel
 def leading(starts: Ints, targets: Ints, choices: int, states: Flags, found: Flags) -> None:
     """Mark each choice that can lead to one of some states."""
     for choice in range(choices):
