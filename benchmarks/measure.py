@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
 import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 SYNTH = [str(Path(sys.executable).with_name("synth"))]
-_SAMPLE_SECONDS = 0.01
+_SAMPLE_SECONDS, _REST = 0.02, 30
+"""Between samples of the memory, the watcher rests at least this many times as long as a sample takes."""
 
 
 @dataclass(frozen=True)
 class Run:
-    """`megabytes` is the peak of the summed resident sizes, so pages that workers share count once for each."""
+    """`megabytes` is the peak over all processes together, with pages that they share counted once."""
 
     seconds: float
     megabytes: float
@@ -27,27 +30,34 @@ class Run:
     output: str
 
 
-def _resident(pid: int) -> int:
-    pages = 0
+def _kilobytes(pid: int) -> int:
+    total = 0
     with contextlib.suppress(OSError):
-        pages += int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+        total += sum(map(int, re.findall(r"^Pss: +(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text(), re.MULTILINE)))
         for children in Path(f"/proc/{pid}/task").glob("*/children"):
-            pages += sum(_resident(int(child)) for child in children.read_text().split())
-    return pages
+            total += sum(_kilobytes(int(child)) for child in children.read_text().split())
+    return total
 
 
 def run(command: Sequence[str], cwd: Path | None = None, timeout: float = 1000) -> Run:
     with tempfile.TemporaryFile("w+") as out:
-        began, peak = time.monotonic(), 0
-        with subprocess.Popen(command, stdout=out, stderr=subprocess.DEVNULL, cwd=cwd) as process:
-            while process.poll() is None:
-                peak = max(peak, _resident(process.pid))
-                if time.monotonic() - began > timeout:
+        began, peaks, ended = time.monotonic(), [0], threading.Event()
+        process = subprocess.Popen(command, stdout=out, stderr=subprocess.DEVNULL, cwd=cwd)
+
+        def watch() -> None:
+            cost = 0.0
+            while not ended.wait(max(_SAMPLE_SECONDS, _REST * cost)):
+                if (now := time.monotonic()) - began > timeout:
                     process.kill()
-                time.sleep(_SAMPLE_SECONDS)
-        seconds = time.monotonic() - began
+                peaks.append(_kilobytes(process.pid))
+                cost = time.monotonic() - now
+
+        threading.Thread(target=watch, daemon=True).start()
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.monotonic() - began, os.waitstatus_to_exitcode(status)
+        ended.set()
         out.seek(0)
-        return Run(seconds, peak * os.sysconf("SC_PAGE_SIZE") / 2**20, process.returncode, out.read())
+        return Run(seconds, max(usage.ru_maxrss, *peaks) / 1024, process.returncode, out.read())
 
 
 def side_by_side(
