@@ -2,11 +2,13 @@
 
 import math
 from fractions import Fraction
+from unittest import mock
 
 import pytest
 from support import MODELS
 
 import synth
+from synth.engines.chain import plan
 
 F = Fraction
 POLYA = F("0.3405373296")
@@ -55,6 +57,17 @@ def test_a_stiff_chain_on_which_iteration_stalls():
       if (n = 0) { { n := 1 } [0.7] { n := -1 } } else { { n := n + [n > 0] - [n < 0] } [1/2] { n := 0 } }
     }"""
     assert encloses(synth.bound(text, post="[n > 0]", engine="chain"), F(7, 10))
+
+
+def test_floats_that_overflow_leave_the_chain_to_exact_numbers():
+    """A run of 299 heads takes 2^300 - 2 tosses on average, and each of the 2^299 attempts one step more."""
+    text = """int n; n := 0;
+    while (-300 < n < 300) {
+      tick(1);
+      if (n = 0) { { n := 1 } [0.7] { n := -1 } } else { { n := n + [n > 0] - [n < 0] } [1/2] { n := 0 } }
+    }"""
+    with mock.patch.object(plan, "_SMALL", 0):
+        assert encloses(synth.bound(text, ticks=True, engine="chain"), 3 * 2**299 - 2)
 
 
 def test_states_past_64_bits_do_not_wrap():

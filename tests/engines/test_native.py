@@ -5,11 +5,47 @@ import subprocess
 from fractions import Fraction as F
 
 import pytest
+from hunt import runs
 from support import MODELS, SYNTH
 
 import synth
+from synth.algebra import expr as ex
+from synth.engines.chain.explore import Explorer
+from synth.engines.chain.native.assembly import Program
+from synth.engines.chain.native.specialising import Specialised
+from synth.lang import tasks
+from synth.proof import facts
+from synth.search import requests
 
 
+@pytest.fixture(params=[False, True], ids=["interpreted", "compiled"])
+def _either_way(request, monkeypatch):
+    if request.param:
+        _always_compile(monkeypatch)
+
+
+def _always_compile(patch):
+    within, alive = Program.within, []
+
+    def compiled(program, regions):
+        start, code, *registers = within(program, regions)
+        alive.append(Specialised(code, start))
+        return start, alive[-1].code, *registers
+
+    patch.setattr(Program, "within", compiled)
+
+
+def _graph(system, entries, compiled):
+    with pytest.MonkeyPatch.context() as patch:
+        if compiled:
+            _always_compile(patch)
+        explorer = Explorer(system, everywhere := [ex.TRUE] * len(system.locations), entries)
+        assert explorer.explore(everywhere, lambda: False, 10**6)
+    graph = explorer.graph()
+    return [array.tolist() for array in (*explorer.keys(slice(None)), *graph.shape, graph.chances, graph.gains)]
+
+
+@pytest.mark.usefixtures("_either_way")
 @pytest.mark.parametrize(
     ("update", "function"),
     [
@@ -49,3 +85,13 @@ def test_a_damaged_or_missing_cache_only_costs_time(tmp_path):
         path.write_bytes(path.read_bytes()[:-40])
     assert files and first[0] == 0
     assert run(tmp_path) == run(files[0]) == first
+
+
+@pytest.mark.parametrize("kind", ["prism", "prism-mdp", "jani-mdp"])
+def test_machine_code_for_a_model_explores_the_graph_that_the_machine_does(kind):
+    pytest.importorskip("stormpy")
+    for problem in (problem for problem in runs.sample(kind, 8, 3) if isinstance(problem.cases, list)):
+        question = tasks.load(requests.job("bound", problem.text, problem.options, None).problem)
+        for task in question.tasks:
+            entries = facts.starts(task, facts.admitted(question)).entries()
+            assert _graph(task.system, entries, compiled=True) == _graph(task.system, entries, compiled=False)

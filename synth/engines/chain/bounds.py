@@ -127,7 +127,8 @@ class Optimum:
             graph = graph.keeping(~fixed[graph.owners] & (True if useful is None else useful))
         if free_loops and not lower and not self.maximum and start is not None:
             x[~fixed] *= 1 + 10 * precision  # from below, the value of a free loop would only creep
-        aim = solver.Aim(-1 if lower else 1, self.maximum, self.errors, precision, must_end and not lower)
+        optimistic = not lower and start is not None and not self.border.any()
+        aim = solver.Aim(-1 if lower else 1, self.maximum, self.errors, precision, must_end and not lower, optimistic)
         solver.solve(graph, aim, x, policy, self.coordinates)
         x = x if leader is None else x[leader]
         if lower:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from synth.base.errors import InternalError, TooLarge, Unsupported
 from synth.engines.chain.graph import Graph
 from synth.engines.chain.native import machine as m
 from synth.engines.chain.native.assembly import Program
+from synth.engines.chain.native.specialising import Specialised
 from synth.model import batches, wp
 from synth.model.packing import PLACE, Keys, Layout, OutOfLayout, select
 from synth.model.states import FaultReached, Stepper
@@ -21,7 +23,9 @@ from synth.model.system import ENTRY, System
 
 _FIRST_WIDTH = 2**10
 _DIRECT_BITS = 24
-_BETWEEN_PAUSES = 100_000
+_BETWEEN_PAUSES = 50_000
+_BEFORE_COMPILING, _STATES_AN_INSTRUCTION = 20_000, 10
+"""The states of a round after which machine code for the model is likely to repay its making."""
 _ROOMY = 2**26
 """Up to this many entries, arrays grow eightfold. A copy costs more than addresses that are never used."""
 _MOST_EDGES = 2**31 - 2**24
@@ -40,7 +44,7 @@ def _first_layout(system: System, regions: wp.PerLocation, entries: Sequence[tup
     for variable in system.variables:
         if not (places := [index for index, at in enumerate(system.locations) if variable.name in at.names]):
             continue
-        if not all(type(value) is int for value in seen.get(variable.name, ())):
+        if set(map(type, seen.get(variable.name, ()))) - {int}:
             raise Unsupported("a state has a value that is no integer")
         ends = list(seen.get(variable.name, ()))
         if variable.low is not None and variable.high is not None and variable.high - variable.low < 2**20:
@@ -65,6 +69,8 @@ class Explorer:
             name: np.zeros(1, kind) for group in _GROUPS.values() for name, kind in group.items()
         }
         self.counters[m.PENDING_ROOM], self.slots = 2**12, np.zeros(0, np.int32)
+        self.lists, self.reals = np.zeros(4 * m.SCRATCH, np.int64), np.zeros(2 * m.SCRATCH)
+        self.kinds = np.zeros(m.SCRATCH, np.uint8)
         self.entries = self.numbered(self.layout.pack_states(system, ENTRY, entries))
 
     @property
@@ -185,45 +191,37 @@ class Explorer:
         """Expand all reachable states of the regions, which may only grow. False if `full` ended that early."""
         if self.states == self.counters[m.STATES]:
             return True
-        counters, (start, *program) = self.counters, self.program.within(regions)
+        counters, (start, code, *registers) = self.counters, self.program.within(regions)
         counters[[m.CURSOR, m.START]] = 0, start
-        lists, reals, kinds = np.zeros(4 * m.SCRATCH, np.int64), np.zeros(2 * m.SCRATCH), np.zeros(m.SCRATCH, np.uint8)
-        while counters[m.CURSOR] < counters[m.STATES]:
-            if self.states >= len(self.entries) and full():
-                return False
-            begin, room, words = int(counters[m.CURSOR]), int(counters[m.PENDING_ROOM]), self.layout.words
-            self._reserve(2 * room + min(self.states, _BETWEEN_PAUSES))
-            counters[m.ENOUGH] = max(
-                len(self.entries), min(most_states, self.states + min(self.states + 1000, _BETWEEN_PAUSES))
-            )
-            limit = counters[m.STATE_ROOM]
-            counters[m.STATE_ROOM] = limit if counters[m.DIRECT] else min(limit, 0.7 * len(self.slots))
-            fields, scratch = (
-                np.array(list(self.layout.fields.values())),
-                (np.empty(room * words, np.int64), np.empty(room)),
-            )
-            changes = np.empty(m.SCRATCH * words, np.int64)
-            status = m.explore(
-                *program,
-                fields,
-                counters,
-                self.stored,
-                self.slots,
-                *self.arrays.values(),
-                *scratch,
-                lists,
-                reals,
-                changes,
-                kinds,
-            )  # type: ignore[call-arg]
-            counters[m.STATE_ROOM] = limit
-            if status == m.CROWDED:
-                if room > limits.SUCCESSORS:
-                    raise TooLarge(f"a state has more than {limits.SUCCESSORS} successors")
-                counters[m.PENDING_ROOM] *= 4
-            if counters[m.DEFERRED]:
-                self._take_deferred(regions, begin)
+        own, worth_compiling = None, self.states + _STATES_AN_INSTRUCTION * len(code) + _BEFORE_COMPILING
+        with ThreadPoolExecutor(1) as background:
+            while counters[m.CURSOR] < counters[m.STATES]:
+                if self.states >= len(self.entries) and full():
+                    return False
+                if own is None and self.states >= worth_compiling:
+                    own = background.submit(Specialised, code, start)
+                begin = int(counters[m.CURSOR])
+                self._advance(own.result().code if own and own.done() else code, registers, most_states)
+                if counters[m.DEFERRED]:
+                    self._take_deferred(regions, begin)
         return True
+
+    def _advance(self, code: Array, registers: Sequence[Array], most_states: int) -> None:
+        """Run the machine up to its next pause."""
+        counters, room, words = self.counters, int(self.counters[m.PENDING_ROOM]), self.layout.words
+        self._reserve(2 * room + min(self.states, _BETWEEN_PAUSES))
+        pause = self.states + min(self.states + 1000, _BETWEEN_PAUSES)
+        counters[m.ENOUGH], limit = max(len(self.entries), min(most_states, pause)), counters[m.STATE_ROOM]
+        counters[m.STATE_ROOM] = limit if counters[m.DIRECT] else min(limit, 0.7 * len(self.slots))
+        state = np.array(list(self.layout.fields.values())), counters, self.stored, self.slots, *self.arrays.values()
+        pending = np.empty(room * words, np.int64), np.empty(room)
+        changes = np.empty(m.SCRATCH * words, np.int64)
+        status = m.explore(code, *registers, *state, *pending, self.lists, self.reals, changes, self.kinds)  # type: ignore[call-arg]
+        counters[m.STATE_ROOM] = limit
+        if status == m.CROWDED:
+            if room > limits.SUCCESSORS:
+                raise TooLarge(f"a state has more than {limits.SUCCESSORS} successors")
+            counters[m.PENDING_ROOM] *= 4
 
     def unexpanded(self) -> Array:
         return np.flatnonzero(self.arrays["last"][: self.counters[m.STATES]] == 0)

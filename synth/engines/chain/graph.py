@@ -158,8 +158,9 @@ class Graph:
         inner &= True if allowed is None else allowed
         graphs.staying(*self.shape, self.size, labels, inner)
         if len(self.gains) == np.count_nonzero(self.last) and not self.is_acyclic:
-            own = labels[self.owners]  # without choices, a component stays whole or not at all
-            return np.bincount(own[~inner], minlength=self.size)[own] == 0, labels
+            own, closed = labels[self.owners], np.ones(self.size, bool)
+            closed[own[~inner]] = False  # without choices, a component stays whole or not at all
+            return closed[own], labels
         while inner.any() and not self.is_acyclic and (inner := self.without_risk(inner)).any():
             labels = self.keeping(inner).labels
             if not graphs.staying(*self.shape, self.size, labels, inner):

@@ -121,6 +121,8 @@ class _Rounds:
             self.before = self.distance, states
             self.distance = max(self.distance + 1, math.floor(self.distance * factor ** (1 / max(0.25, growth))))
         self.round_states = max(10 * _GROWTH * explored if complete else factor * explored, 10_000)
+        if explored < _CHEAP:
+            run.measure_room()
         run.context.note("help", "")
         run.sharpen_tail()
         if (

@@ -63,7 +63,7 @@ class ChainRun:
         self.context, self.sample, self.system, self.job = context, sample, context.system, context.job
         self.regions = [context.regions.get(index, ex.TRUE) for index in range(len(self.system.locations))]
         self.entries = sample.starts.entries()
-        self.room = (context.megabytes - peak_megabytes() - 80) * 2**20
+        self.measure_room()
         # States that can only refute get a small share, since other work is waiting.
         self.most_states = min(self.job.max_states or 2**30, 2**30 if sample.covers else 20_000)
         self.began = time.monotonic()
@@ -74,6 +74,10 @@ class ChainRun:
         self.optima = [False, True] if self.system.optimum == "all" else [self.system.optimum != "min"]
         """For each value that has to be solved for, whether it is the greatest."""
         self.tight: set[Side | None] = set()
+
+    def measure_room(self) -> None:
+        """The bytes that a chain may take, beside the libraries that are loaded by now."""
+        self.room = (self.context.megabytes - peak_megabytes() - 80) * 2**20
 
     @functools.cached_property
     def beyond(self) -> Beyond | None:

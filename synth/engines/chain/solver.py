@@ -32,6 +32,7 @@ class Aim:
     """`sign` is -1 for a lower bound and 1 for an upper one. `errors` is the checker's, for no terms and for each more.
 
     `precision` is relative, and is met if a run takes some thousand steps. With `positive`, no upper value is 0.
+    An `optimistic` upper bound starts from a lower bound, and may stay a share of the precision above that.
     """
 
     sign: int
@@ -39,6 +40,7 @@ class Aim:
     errors: tuple[float, float]
     precision: float
     positive: bool = False
+    optimistic: bool = False
 
 
 class _Solver:
@@ -52,7 +54,16 @@ class _Solver:
         self.arrays = (*graph.shape, graph.chances, graph.gains, graph.marks, self.order)
         errors = [3 * error for error in aim.errors]  # the checker adds in another order, and allows for rounding too
         self.settings = np.array(
-            [aim.sign, 1 if aim.maximum else -1, aim.precision * 1e-4, 0, *errors, b.TINY * aim.positive, 0]
+            [
+                aim.sign,
+                1 if aim.maximum else -1,
+                aim.precision * 1e-4,
+                0,
+                *errors,
+                b.TINY * aim.positive,
+                0,
+                aim.optimistic,
+            ]
         )
 
     def scratch(self, size: int, work: int, entries: int, rate: int = 0) -> tuple[Array, ...]:
@@ -188,6 +199,8 @@ class _Solver:
         edges = len(graph.targets) * len(states) // len(self.order) + len(states)
         if span in graph.levels and self.by_multigrid(span):
             return
+        if self.aim.optimistic:  # Hartmanns and Kaminski: raise the lower bound a little, and see it fall
+            self.x[states] *= 1 + self.aim.precision / 10
         if not (needed := self.swept(span, 3)) or (needed < _THIN and not self.swept(span, 2 * _THIN)):
             return
         if self.eliminated(span, min(_THIN * edges // 8, _MOST_ELIMINATION // 200), _THIN):
@@ -229,4 +242,10 @@ def solve(graph: Graph, aim: Aim, x: Array, policy: Array, coordinates: Coordina
     `x` comes with the values of the states without choices, and a start for the others. For an upper bound, the
     policy that is given must leave the graph, and so must any that is as good.
     """
-    _Solver(graph, aim, x, policy, coordinates, graph.components).run()
+    try:
+        with np.errstate(all="ignore"):
+            _Solver(graph, aim, x, policy, coordinates, graph.components).run()
+    except (ArithmeticError, np.linalg.LinAlgError):
+        raise Unsupported(_TOO_STIFF) from None
+    if np.isnan(x).any():
+        raise Unsupported(_TOO_STIFF)

@@ -9,10 +9,11 @@ from __future__ import annotations
 from synth.engines.chain.native.kernels import Doubles, Ints, Longs, kernel
 from synth.engines.chain.native.machine import STOP
 
-SIGN, BETTER, SLACK, FLOOR, ERROR, ERROR_A_TERM, LEAST, MOVED = range(8)
+SIGN, BETTER, SLACK, FLOOR, ERROR, ERROR_A_TERM, LEAST, MOVED, FROM_ABOVE = range(9)
 """The settings. `BETTER` is 1 for a maximum and -1 for a minimum. `SLACK` is the margin beyond the allowance.
 
 `LEAST` is added to each upper value, or only to the positive ones if it is 0. `MOVED` is the total change in a sweep.
+With `FROM_ABOVE` no value starts far too high, so only a rise counts as a change.
 """
 SOLVED, OVER_BUDGET, FAILED = range(3)
 TINY = 1e-190
@@ -60,8 +61,9 @@ def sweep(
         if kept != best and not abs(kept - best) <= tolerance / 2:
             policy[state], kept, unsettled = chosen, best, unsettled + 1 - moving
         if moving and kept != x[state]:
-            unsettled += 1 - (abs(kept - x[state]) <= tolerance) * (x[state] > 0)
-            moved, x[state] = moved + abs(kept - x[state]), kept
+            change = max(kept - x[state], 0.0) if s[FROM_ABOVE] > 0 else abs(kept - x[state])
+            unsettled += 1 - (change <= tolerance) * (x[state] > 0)
+            moved, x[state] = moved + change, kept
     s[MOVED] = moved
     return unsettled
 

@@ -1,8 +1,8 @@
 """Translates a subset of Python to LLVM's text.
 
 A kernel has annotated parameters: `int`, `float`, or an array. Its body may assign, branch, loop over ranges, and call
-`min`, `max`, `abs`, `int`, `float`, `prefetch` and other kernels of its module. A variable keeps the type of its first
-value. Integers have 64 bits and wrap, and no index is checked.
+`min`, `max`, `abs`, `int`, `float`, `prefetch`, `invoke` and other kernels of its module. A variable keeps the type of
+its first value. Integers have 64 bits and wrap, and no index is checked. An array that is written overlaps no other.
 """
 
 from __future__ import annotations
@@ -114,6 +114,9 @@ class _Function:
             self.lines.append(f"call void @llvm.prefetch.p0(ptr {self.address(nodes[0])[1]}, i32 0, i32 3, i32 1)")
             return "i64", "0"
         args = [self.value(node) for node in nodes]
+        if name == "invoke":
+            function = self.emit("ptr", f"inttoptr i64 {args[0][1]} to ptr")[1]
+            return self.emit("i64", f"call i64 {function}({', '.join(f'{_declared(k)} {v}' for k, v in args[1:])})")
         if name in ("int", "float"):
             return (kind := _type(ast.Name(name))), self.cast(args[0], kind)
         if name in ("min", "max", "abs"):

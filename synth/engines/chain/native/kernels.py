@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import llvmlite
+import llvmlite.binding as llvm
 import numpy as np
 
 from synth.base import files
@@ -32,6 +33,11 @@ def prefetch(element: object) -> None:
     """Within a kernel, asks the processor to load an array's element ahead of its use."""
 
 
+def invoke(address: int, pc: int, registers: Longs, stamp: int) -> int:
+    """Within a kernel, calls the machine code at an address."""
+    raise NotImplementedError
+
+
 def _cache(key: bytes) -> Path | None:
     """Only a folder that nobody else can write to is trusted with code."""
     with contextlib.suppress(OSError, RuntimeError):
@@ -42,44 +48,48 @@ def _cache(key: bytes) -> Path | None:
     return None
 
 
-def _compiled(source: str, constants: dict[str, Any], machine: Any) -> bytes:
-    import llvmlite.binding as llvm
+def _machine(level: int = 2) -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.Target.from_default_triple().create_target_machine(opt=level, jit=True)
 
-    from synth.engines.chain.native import compiler
 
-    module = llvm.parse_assembly(compiler.translate(source, constants))
+def assembled(text: str, quickly: bool = False) -> bytes:
+    """An object file from LLVM's text."""
+    module, machine = llvm.parse_assembly(text), _machine(1 if quickly else 2)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
-    options = llvm.create_pipeline_tuning_options(speed_level=1)
-    builder = llvm.create_pass_builder(machine, options)
-    builder.getModulePassManager().run(module, builder)
+    if not quickly:
+        builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1))
+        builder.getModulePassManager().run(module, builder)
     return machine.emit_object(module)
+
+
+def linked(code: bytes) -> Any:
+    library = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    library.add_object_file(llvm.ObjectFileRef.from_data(code))
+    library.finalize_object()
+    return library
 
 
 @functools.cache
 def _library(name: str) -> Any:
-    import llvmlite.binding as llvm
-
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    machine = llvm.Target.from_default_triple().create_target_machine(opt=2, jit=True)
     module = sys.modules[name]
-    source, compiler = (
+    sources = [
         Path(path).read_text("utf-8") for path in (module.__file__ or "", Path(__file__).with_name("compiler.py"))
-    )
+    ]
     constants = {key: value for key, value in vars(module).items() if isinstance(value, int | float)}
-    path, stored = _cache(repr((source, compiler, constants, llvmlite.__version__, machine.triple)).encode()), b""
+    path, stored = _cache(repr((sources, constants, llvmlite.__version__, llvm.get_default_triple())).encode()), b""
     with contextlib.suppress(OSError):
         stored = path.read_bytes() if path else b""
     if hashlib.sha256(code := stored[32:]).digest() != stored[:32]:
-        code = _compiled(source, constants, machine)
+        from synth.engines.chain.native import compiler
+
+        code = assembled(compiler.translate(sources[0], constants))
         with contextlib.suppress(InputError):
             if path is not None:
                 files.write_atomically(path, hashlib.sha256(code).digest() + code)
-    library = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-    library.add_object_file(llvm.ObjectFileRef.from_data(code))
-    library.finalize_object()
-    return library
+    return linked(code)
 
 
 def kernel(function: Function) -> Function:

@@ -6,12 +6,12 @@ operation that the machine lacks, is *deferred* to the exact stepper.
 
 from __future__ import annotations
 
-from synth.engines.chain.native.kernels import Doubles, Flags, Ints, Longs, kernel, prefetch
+from synth.engines.chain.native.kernels import Doubles, Flags, Ints, Longs, invoke, kernel, prefetch
 
 JUMP, IF_LE, IF_GT, IF_EQ, IF_NE, SWITCH, CALL, RETURN = range(8)
 MOVE, ADD, ADD_PRODUCT, MULTIPLY, DIVIDE, POWER = range(8, 14)
 RATIO, FMOVE, FADD_PRODUCT, FMULTIPLY, FDIVIDE, FPOWER, IF_FZERO = range(14, 21)
-COMMAND, BRANCH, SET, FACTOR, ACTION, DONE, OUTSIDE, DEFER = range(21, 29)
+COMMAND, BRANCH, SET, FACTOR, ACTION, DONE, OUTSIDE, DEFER, NATIVE = range(21, 30)
 """The instructions: control, integers, floats, and what a step consists of."""
 UNIFORM, SCHEDULER, RATES = range(3)
 ENDS, DIVERGES, SHORT, STOP = 1, 2, 4, 8
@@ -152,7 +152,9 @@ def explore(
         while True:
             op, a, b, c = code[pc], code[pc + 1], code[pc + 2], code[pc + 3]
             pc += 4
-            if op == IF_NE:
+            if op == NATIVE:  # see specialising.py
+                pc = invoke(a, pc - 4, r, counters[STAMP])
+            elif op == IF_NE:
                 if r[a] != b:
                     pc = c
             elif op == IF_EQ:
