@@ -60,6 +60,7 @@ def _serve(function: Callable[[Send], None], connection: Connection, parent: int
     gc.freeze()  # a collection would copy every page that is shared with the parent
     gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")  # fresh huge pages are slow on virtual machines
     sys.setrecursionlimit(_FRAMES_A_LEVEL * limits.NESTING_DEPTH)
     sys.set_int_max_str_digits(limits.LITERAL_DIGITS)
     threading.stack_size(_STACK_BYTES // 8 if machine.address_space_is_limited() else _STACK_BYTES)

@@ -24,6 +24,8 @@ _MOST_ELIMINATION = 10**9
 _MOST_CYCLES, _STALLS = 300, 8
 _MOST_SWEEPS = 200_000
 _MOST_COPIES = 200
+_SAVE_MEMORY = 2**22
+"""From this many states on, multigrid keeps fewer vectors."""
 _TOO_STIFF = "the chain is too stiff for double precision"
 
 
@@ -146,7 +148,8 @@ class _Solver:
             stalls, best = stalls + 1 if size > 0.9 * best else 0, min(best, size)
             if size <= enough or stalls > _STALLS or not size < math.inf:
                 return size <= 3 * enough
-            count = 3 if level.size > 2**22 else min(6, 1 + int(math.log(size / max(enough, 1e-300), 3))) + 4 * stalls
+            wanted = min(6, 1 + int(math.log(size / max(enough, 1e-300), 3))) + 4 * stalls
+            count = 2 if level.size > _SAVE_MEMORY else wanted
             self.x[states] += level.iterate(r, count) * np.float64(scale)
             scale = size
         return False
@@ -154,8 +157,9 @@ class _Solver:
     def by_multigrid(self, span: tuple[int, int]) -> bool:
         """The margin is the same in all states, and follows the expected number of steps."""
         states, settings, slack = self.order[slice(*span)], self.settings, self.settings[b.SLACK]
-        before, settings[b.SLACK], steps = (self.x[states], self.policy[states]), 0, 0.0
         chooses = (self.graph.last[states] - self.graph.first[states]).max() > 1
+        before = (self.x[states], self.policy[states]) if chooses or len(states) <= _SAVE_MEMORY else None
+        settings[b.SLACK], steps = 0, 0.0
         factor = 1 + self.aim.sign * (settings[b.ERROR] + settings[b.ERROR_A_TERM] * np.diff(self.graph.starts).max())
 
         def tolerance() -> float:
@@ -177,7 +181,7 @@ class _Solver:
                 break
             self.swept(span, 4)
         if not solved:
-            self.x[states], self.policy[states] = before
+            self.x[states], self.policy[states] = before or (0, self.policy[states])
         settings[[b.SLACK, b.FLOOR]] = slack, 0
         return solved
 
