@@ -100,7 +100,11 @@ def problems(rng, kinds=("dtmc", "dtmc", "ctmc")):
         },
     }
     text = json.dumps(document, ensure_ascii=False)
-    return Problem(text, {"property": "asked"}, [("true", storm.value(text))])
+    value = storm.value(text)
+    bounded = query["values"]["op"].startswith("P") and query["values"]["exp"].pop("reward-bounds", None)
+    if bounded and value > storm.value(json.dumps(document)):
+        raise storm.NoAnswer  # under a reward bound, Storm overlooks a start that satisfies neither side of `U`
+    return Problem(text, {"property": "asked"}, [("true", value)])
 
 
 def decisions(rng):
