@@ -2,6 +2,7 @@
 
 import math
 import operator
+import re
 from fractions import Fraction
 
 from hunt import storm
@@ -117,10 +118,21 @@ def decisions(rng):
     return reachability(rng, ["mdp"])
 
 
+def for_storm(text, formula):
+    """Without the two cases in which Storm's rewards are not those of a run."""
+    if re.search(r"\[(C|I=)", formula):  # it pays nothing in a deadlock
+        return text.replace("endmodule", "  [idle] true -> true;\nendmodule", 1)
+    if text.startswith("dtmc") and ("rew{" in formula or "||" in formula):  # it pays overlapping commands their mean
+        modules, word, rewards = text.partition("rewards")
+        return modules + word + re.sub(r"\[\w*\] ", "", rewards)
+    return text
+
+
 def paths(rng):
     kind, best = _kind(rng, ["dtmc", "mdp"])
     text = model(rng, kind)
     formula, value = rng.choice(list(_paths(rng, text, best)))
+    text = for_storm(text, formula)
     found = storm.value(text, formula) if value is None else value()
     if "||" in formula and found == math.inf:  # Storm's answer for a condition that never holds
         raise storm.NoAnswer

@@ -133,3 +133,14 @@ def test_a_constant_that_nothing_reads_warns_and_is_no_part_of_the_claim():
     result = synth.bound(guarded("size > 0", "const int size;"), property="P=? [F x=1]", const="size=1, sise=2")
     assert "did you mean 'size'" in result.warnings[0]
     assert "sise" not in result.claim
+
+
+@pytest.mark.parametrize(
+    ("formula", "value"),
+    [('R{"stay"}=? [C<=4]', 3), ('R{"stay"}=? [I=4]', 1), ('P=? [F^{rew{"move"}<=1} x>0]', 0.5)],
+)
+def test_rewards_are_those_of_a_run(formula, value):
+    text = """dtmc module m x : [0..2]; [cheap] x=0 -> (x'=1); [dear] x=0 -> (x'=2); endmodule
+    rewards "stay" x>0 : 1; endrewards rewards "move" [dear] true : 2; endrewards"""
+    result = synth.bound(text, property=formula)
+    assert result.lower == result.upper == value
