@@ -10,7 +10,9 @@ from synth.base.errors import InputError, InternalError
 if TYPE_CHECKING:
     from synth.api import bound, check, infer, prove
     from synth.proof.certificate import Certificate
-    from synth.proof.results import CheckResult, Explanation, Result
+    from synth.proof.recheck import CheckResult
+    from synth.report.explanations import Explanation
+    from synth.report.results import Result
     from synth.runs.benchmarking import BenchRow, bench
     from synth.runs.difference import Difference, diff
     from synth.runs.rows import Row
@@ -35,7 +37,15 @@ __all__ = [
     "prove",
     "sweep",
 ]
-_HOMES = ("api", "proof.results", "runs.rows", "runs.sweeps", "runs.difference", "runs.benchmarking")
+_HOMES = (
+    "api",
+    "report.results",
+    "report.explanations",
+    "runs.rows",
+    "runs.sweeps",
+    "runs.difference",
+    "runs.benchmarking",
+)
 
 
 def __getattr__(name: str) -> Any:

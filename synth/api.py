@@ -9,15 +9,16 @@ from typing import Unpack
 from synth.base import files, limits
 from synth.engines.job import Job
 from synth.proof.certificate import Certificate
-from synth.proof.results import CheckResult, Result
-from synth.search import race, recheck, requests
+from synth.proof.recheck import CheckResult
+from synth.report.results import Result
+from synth.search import answering, recheck, requests
 from synth.search.requests import Formula, Input, Options
 
 
 def _run(job: Job, program: Input, certificate: Input | None) -> Result:
     if certificate is not None:
         files.require_writable(certificate, program)
-    result = race.run(job)
+    result = answering.run(job)
     if certificate is not None and result.certificate is not None:
         result.write_certificate(certificate)
     return result

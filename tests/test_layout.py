@@ -1,6 +1,7 @@
 """The direction of imports, which keeps the checker apart from the search, and the contents of the wheel."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 import zipfile
@@ -9,7 +10,8 @@ import pytest
 from support import ROOT, ZEROCONF
 
 TRUSTED = ["base", "algebra", "model", "lang", "proof"]
-LAYERS = [*TRUSTED, "engines", "search", "runs", "api", "cli"]
+LAYERS = [*TRUSTED, "report", "engines", "search", "runs", "api", "cli"]
+SOURCES = sorted((ROOT / "synth").rglob("*.py"))
 
 
 def calls_and_imports(paths):
@@ -33,14 +35,24 @@ def test_imports_point_one_way(package):
     assert imported((ROOT / "synth" / package).rglob("*.py")) <= set(LAYERS[: LAYERS.index(package) + 1])
 
 
+def test_no_modules_import_each_other():
+    modules = {".".join(path.relative_to(ROOT / "synth").with_suffix("").parts): path for path in SOURCES}
+
+    def needs(path):
+        names = imported([path], depth=9)
+        return {module for module in modules for name in names if module in (name, name.rpartition(".")[0])}
+
+    assert list(graphlib.TopologicalSorter({name: needs(path) for name, path in modules.items()}).static_order())
+
+
 def test_only_the_trusted_packages_make_accepted_facts_and_verdicts():
     outside = [
         path for path in (ROOT / "synth").rglob("*.py") if path.relative_to(ROOT / "synth").parts[0] not in TRUSTED
     ]
     for call in (node for node in calls_and_imports(outside) if isinstance(node, ast.Call)):
         name = getattr(call.func, "attr", getattr(call.func, "id", ""))
-        assert name != "Accepted"
-        assert name != "Result" or ast.literal_eval(call.args[0]) == "unknown"
+        assert name not in ("Accepted", "Judgement")
+        assert name != "Result" or not call.args or ast.literal_eval(call.args[0]) == "unknown"
         assert name != "CheckResult" or ast.literal_eval(call.args[0]) is False
         assert name != "replace" or not {"verdict", "claim", "facts", "valid"} & {key.arg for key in call.keywords}
 

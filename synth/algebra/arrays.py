@@ -1,6 +1,7 @@
 """Exact evaluation of expressions on many integer states at once.
 
-A number is a numerator and a positive denominator, each an array or a scalar, with a bound on its size.
+A number is a numerator and a positive denominator, each with a bound on its size. A denominator may be one integer for
+all states, and so may the numerator of a constant.
 An operation whose bound passes 62 bits moves to arrays of Python integers, so nothing ever wraps.
 """
 
@@ -14,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from synth.algebra import evaluation, irrationals
+from synth.algebra import balls, evaluation
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.base import limits, rationals
@@ -122,7 +123,7 @@ def _power(base: Ratio, exponent: Ratio) -> Ratio:
 @functools.cache
 def nearest(constant: Expr) -> float:
     """After at most two roundings."""
-    value = irrationals.enclosure(constant)[0] if constant.inexact else constant.data
+    value = balls.enclosure(constant)[0]
     if value and not SMALLEST <= abs(value) <= LARGEST:
         raise Unsupported(_OUT_OF_RANGE)
     return int(value.numerator) / int(value.denominator)
@@ -150,8 +151,15 @@ class Frame:
                 if evaluation.is_opaque(node):
                     known[node] = self._exactly(node)
                 else:
-                    known[node] = self._apply(node, [known[arg] for arg in node.args])
+                    known[node] = self._spread(node, self._apply(node, [known[arg] for arg in node.args]))
         return known[e]
+
+    def _spread(self, node: Expr, value: Any) -> Any:
+        """What reads a variable has a numerator for each state, even where its variable parts have all dropped out."""
+        if node.sort == "bool" or not node.names or np.ndim(value.top.values):
+            return value
+        values, size = value.top
+        return Ratio(Whole(np.full(self.count, values, object if size >= WORD else np.int64), size), value.bottom)
 
     def _constants(self, e: Expr) -> tuple[list[Expr], Array]:
         """The different values of `e` as expressions, and the position of each state's among them."""

@@ -1,6 +1,6 @@
 """What an expression becomes when one integer variable is large enough.
 
-Each subterm is written as a quotient of sums `c * M^k * r^M`, whose coefficients `c` do not read `M`.
+Each subterm is written as a quotient of sums `c * r^M * M^k * ln(M)^j`, whose coefficients `c` do not read `M`.
 The eventual sign of such a sum is that of its first non-zero coefficient, in order of growth.
 """
 
@@ -14,17 +14,18 @@ from synth.base import rationals
 from synth.base.errors import Unsupported
 from synth.base.rationals import Q
 
-Series = dict[tuple[Q, int], Expr]
-"""The coefficient for each base `r` and degree `k`."""
+Growth = tuple[Q, int, int]
+"""`r`, `k` and `j`. A later tuple in lexicographic order grows faster."""
+Series = dict[Growth, Expr]
 Quotient = tuple[Series, Series]
 """The divisor is eventually non-zero in every state."""
 
-_CONSTANT = (Q(1), 0)
+_CONSTANT = (Q(1), 0, 0)
 _UNIT: Series = {_CONSTANT: ex.ONE}
 _MOST_TERMS = 500
 
 
-def _collect(terms: Iterable[tuple[tuple[Q, int], Expr]]) -> Series:
+def _collect(terms: Iterable[tuple[Growth, Expr]]) -> Series:
     series: Series = {}
     for growth, factor in terms:
         series[growth] = series.get(growth, ex.ZERO) + factor
@@ -34,7 +35,7 @@ def _collect(terms: Iterable[tuple[tuple[Q, int], Expr]]) -> Series:
 
 
 def _times(a: Series, b: Series) -> Series:
-    return _collect(((r * s, j + k), x * y) for (r, j), x in a.items() for (s, k), y in b.items())
+    return _collect(((r * s, k + m, j + n), x * y) for (r, k, j), x in a.items() for (s, m, n), y in b.items())
 
 
 def _plus(a: Quotient, b: Quotient) -> Quotient:
@@ -69,7 +70,7 @@ class _Expansion:
         self.bases: dict[Expr, None] = {}
 
     def base(self, base: Expr) -> Q:
-        """One base that reads variables is allowed. It must lie in (0, 1), where it ranks as 1/2 does."""
+        """One base that is no rational number is allowed. It must lie in (0, 1), where it ranks as 1/2 does."""
         self.bases[base] = None
         if base.op == "num" and base.data > 0 and all(other.op == "num" for other in self.bases):
             return base.data
@@ -87,7 +88,9 @@ class _Expansion:
     def _expand(self, e: Expr) -> Quotient:
         match e.op:
             case "var":
-                return {(Q(1), 1): ex.ONE}, _UNIT
+                return {(Q(1), 1, 0): ex.ONE}, _UNIT
+            case "ln" if e.args[0].op == "var":
+                return {(Q(1), 0, 1): ex.ONE}, _UNIT
             case "sum":
                 result = self.quotient(ex.num(e.data[1]))
                 for weight, (top, bottom) in zip(e.data[0], [self.quotient(arg) for arg in e.args]):
@@ -106,7 +109,12 @@ class _Expansion:
                 rest = ex.substitute(exponent, {self.name: ex.ZERO})
                 terms, offset = ex.summands(exponent - rest)
                 if not offset and len(terms) == 1 and terms[0][1].op == "var":
-                    return {(rationals.power(self.base(base), terms[0][0]), 0): ex.power(base, rest)}, _UNIT
+                    return {(rationals.power(self.base(base), terms[0][0]), 0, 0): ex.power(base, rest)}, _UNIT
+            case "exp":
+                rest = ex.substitute(e.args[0], {self.name: ex.ZERO})
+                terms, offset = ex.summands(e.args[0] - rest)
+                if not offset and len(terms) == 1 and terms[0][1].op == "var" and terms[0][0] < 0:
+                    return {(self.base(ex.exp(ex.num(terms[0][0]))), 0, 0): ex.exp(rest)}, _UNIT
         raise Unsupported(f"no limit is known for this use of {self.name}")
 
     def settle(self, node: Expr) -> Expr:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -116,5 +117,10 @@ def evaluator(roots: Sequence[Expr], names: Sequence[str]) -> Callable[[Sequence
     return run
 
 
+@functools.lru_cache(maxsize=256)
+def _prepared(e: Expr, names: tuple[str, ...]) -> Callable[[Sequence[Any]], list[Any]]:
+    return evaluator([e], names)
+
+
 def evaluate(e: Expr, state: Mapping[str, Any]) -> Any:
-    return evaluator([e], list(state))(list(state.values()))[0]
+    return _prepared(e, tuple(state))(list(state.values()))[0]

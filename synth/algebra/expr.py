@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Literal, TypeAlias
 
+from synth.algebra import balls, radicals
 from synth.base import limits, rationals
 from synth.base.errors import TooLarge
 from synth.base.rationals import Q
@@ -18,6 +19,10 @@ from synth.base.rationals import Q
 Sort = Literal["bool", "int", "real"]
 Operand: TypeAlias = "Expr | int | Q"
 COMPARISONS = ("le", "lt", "eq")
+FUNCTIONS = ("exp", "ln", "harmonic", "normal_cdf", "normal_pdf")
+IRRATIONAL = ("root", "log", "mean", *FUNCTIONS)
+LINEAR = ("num", "var", "sum", "floor", "ite", "bool", "not", "and", "or", *COMPARISONS)
+_LONGEST_HARMONIC = 20_000
 _MOST_CASES = 24
 _HIGHEST_ROOT = 6
 
@@ -27,7 +32,8 @@ class Expr:
 
     num (data is the value), var (data is the name), sum (data is the coefficients and a constant), mul, inv,
     pow (integer exponent), root (any exponent), log (value and base), floor, ite, bool (data is the truth value),
-    not, and, or, and the comparisons le, lt, eq, each of its one argument with 0.
+    not, and, or, the comparisons le, lt, eq, each of its one argument with 0, the `FUNCTIONS` of one argument, and
+    mean (the expectation of its argument over the continuous draw in data, whose variable stays among the `names`).
 
     A number is `inexact` if it may be irrational. A root or logarithm that has no real value is 0.
     """
@@ -40,7 +46,7 @@ class Expr:
         if not all(arg.names <= names for arg in args):
             names = names.union(*(arg.names for arg in args))
         self.names: frozenset[str] = names
-        self.inexact: bool = op in ("root", "log") or (sort == "real" and any(arg.inexact for arg in args))
+        self.inexact: bool = op in IRRATIONAL or (sort == "real" and any(arg.inexact for arg in args))
 
     def __add__(self, other: Operand) -> Expr:
         return linear(((1, self), (1, lift(other))))
@@ -163,32 +169,48 @@ def _cases(e: Expr) -> float:
 def mul(a: Expr, b: Expr) -> Expr:
     if a.op == "num" or b.op == "num":
         return linear(((a.data, b),) if a.op == "num" else ((b.data, a),))
-    if not a.names and not b.names and (merged := _irrationals().product(a, b)) is not None:
+    if not a.names and not b.names and (merged := _constant_product(a, b)) is not None:
         return merged
     (j, a), (k, b) = _factor_out(a), _factor_out(b)
+    if a.op == b.op == "exp":
+        return exp(a.args[0] + b.args[0]) * (j * k)
     for one, other in ((a, b), (b, a)):
         if _cases(one) <= _MOST_CASES:  # multiplied out, the product stays linear for a solver
             if one.op == "ite":
                 return ite(one.args[0], other * one.args[1], other * one.args[2]) * (j * k)
             terms, constant = summands(one)
             return linear([(constant, other), *((weight, other * term) for weight, term in terms)]) * (j * k)
-    return linear(((j * k, unsimplified("mul", *sorted((a, b), key=lambda factor: factor.serial))),))
+    return linear(((j * k, _binary("mul", *sorted((a, b), key=lambda factor: factor.serial))),))
 
 
-def unsimplified(op: str, a: Expr, b: Expr) -> Expr:
+def _binary(op: str, a: Expr, b: Expr) -> Expr:
     return _node(op, (a, b), None, _joint_sort(a, b) if op == "mul" else "real")
 
 
-def _irrationals() -> Any:
-    from synth.algebra import irrationals
+def _radical(exponents: radicals.Exponents) -> Expr:
+    """With one root for each prime, so that equal products cancel."""
+    whole = math.prod((rationals.power(Q(p), math.floor(e)) for p, e in exponents.items()), start=Q(1))
+    roots = [_binary("root", num(p), num(e % 1)) for p, e in sorted(exponents.items()) if e % 1]
+    return functools.reduce(functools.partial(_binary, "mul"), roots) * whole if roots else num(whole)
 
-    return irrationals
+
+def _constant_product(a: Expr, b: Expr) -> Expr | None:
+    """Two irrational constants multiplied out, or None where nothing merges."""
+    for one, other in ((a, b), (b, a)):
+        if one.op == "sum":
+            return linear([(one.data[1], other), *((w, term * other) for w, term in zip(one.data[0], one.args))])
+        if one.op == "inv" and one.args[0] is other:  # refused unless it is seen not to be 0
+            return indicator(~eq(other, 0))
+    exponents = radicals.product(radicals.exponents(a), radicals.exponents(b))
+    return None if exponents is None else _radical(exponents)
 
 
 def inv(e: Expr) -> Expr:
     if e.op == "num":
         return num(1 / e.data) if e.data else ZERO
     factor, e = _factor_out(e)
+    if e.op == "exp":
+        return exp(-e.args[0]) / factor
     if e.op == "root" and not e.names:
         return root(e.args[0], -e.args[1]) / factor
     return linear(((1 / factor, _node("inv", (e,), None, "real")),))
@@ -199,7 +221,9 @@ def power(base: Expr, exponent: Expr) -> Expr:
         raise ValueError("an exponent must be an integer")
     if base is ONE or exponent is ZERO:
         return ONE
-    if exponent.op != "num":
+    if base.op == "exp":
+        return exp(base.args[0] * exponent)
+    if exponent.op != "num" or (base.inexact and not base.names and abs(exponent.data) > limits.POLYNOMIAL_DEGREE):
         return _node("pow", (base, exponent), None, "real")
     if base.op == "num":
         return num(rationals.power(base.data, exponent.data))
@@ -215,22 +239,76 @@ def root(base: Expr, exponent: Expr) -> Expr:
     """A power whose exponent need not be an integer."""
     if exponent.sort == "int":
         return power(base, exponent)
+    if base.op == "exp":
+        return exp(base.args[0] * exponent)
     if base.names or exponent.names:
-        return unsimplified("root", base, exponent)
-    return ZERO if le(base, 0) is TRUE else _irrationals().root(base, exponent)
+        return _binary("root", base, exponent)
+    if base is ONE or le(base, 0) is TRUE:
+        return ONE if base is ONE else ZERO
+    exponents = radicals.exponents(node := _binary("root", base, exponent))
+    return node if exponents is None else _radical(exponents)
 
 
 def log(value: Expr, base: Expr) -> Expr:
     if value.names or base.names:
-        return unsimplified("log", value, base)
-    return ZERO if (le(value, 0) | le(base, 0) | eq(base, 1)) is TRUE else _irrationals().log(value, base)
+        return _binary("log", value, base)
+    if (le(value, 0) | le(base, 0) | eq(base, 1) | eq(value, 1)) is TRUE:
+        return ZERO
+    exactly = radicals.logarithm(radicals.exponents(value), radicals.exponents(base))
+    return _binary("log", value, base) if exactly is None else num(exactly)
+
+
+def _call(function: str, argument: Expr) -> Expr:
+    return _node(function, (argument,), None, "real")
+
+
+def exp(e: Expr) -> Expr:
+    logarithms = [(weight, term) for weight, term in summands(e)[0] if term.op == "ln" and not term.names]
+    rest = e - linear(logarithms)
+    factors = (root(term.args[0], num(weight)) for weight, term in logarithms)
+    return functools.reduce(mul, factors, ONE if rest is ZERO else _call("exp", rest))
+
+
+def ln(e: Expr) -> Expr:
+    if e.op == "exp":
+        return e.args[0]
+    if e.names:
+        return _call("ln", e)
+    if (exponents := radicals.exponents(e)) is not None:
+        return linear((count, _call("ln", num(prime))) for prime, count in exponents.items())
+    return ZERO if le(e, 0) is TRUE else _call("ln", e)
+
+
+@functools.lru_cache(maxsize=4096)
+def harmonic(e: Expr) -> Expr:
+    """The sum of `1/k` for the integers `1 <= k <= e`."""
+    if (e := floor(e)).names or e.data > _LONGEST_HARMONIC:
+        return _call("harmonic", e)
+    return num(rationals.harmonic(int(e.data)))
+
+
+def _starts_negative(e: Expr) -> bool:
+    terms, constant = summands(e)
+    return (terms[0][0] if terms else constant) < 0
+
+
+def normal_cdf(e: Expr) -> Expr:
+    return num(Q(1, 2)) if e is ZERO else 1 - normal_cdf(-e) if _starts_negative(e) else _call("normal_cdf", e)
+
+
+def normal_pdf(e: Expr) -> Expr:
+    return _call("normal_pdf", -e if _starts_negative(e) else e)
+
+
+def mean(e: Expr, draw: Any) -> Expr:
+    return _node("mean", (e,), draw, "real") if draw.term.data in e.names else e
 
 
 def floor(e: Expr) -> Expr:
     if e.sort == "int":
         return e
     if not e.names:
-        return num(_irrationals().floor(e) if e.inexact else math.floor(e.data))
+        return num(balls.floor(e) if e.inexact else math.floor(e.data))
     terms, offset = summands(e)  # integers go outside, so that the floors of `x` and `x + n` share their node
     whole = linear(((w, term) for w, term in terms if term.sort == "int" and w.denominator == 1), math.floor(offset))
     return floor(e - whole) + whole if whole is not ZERO else _node("floor", (e,), None, "int")
@@ -274,13 +352,15 @@ def _compare(op: str, difference: Expr) -> Expr:
     if not terms:
         return truth(constant <= 0 if op == "le" else constant < 0 if op == "lt" else constant == 0)
     if not difference.names:
-        return _compare(op, num(_irrationals().sign(difference)))
+        return _compare(op, num(balls.sign(difference)))
     if difference.inexact:
         flipped = _without_root({"le": "lt", "lt": "le"}.get(op, op), -difference)
         exact = _without_root(op, difference) if flipped is None else flipped if op == "eq" else ~flipped
         if exact is not None:
             return exact
     weight, first = terms[0]
+    if len(terms) == 1 and first.op == "exp" and not constant:
+        return _compare(op, num(weight))
     if len(terms) == 1 and first.op == "ite" and first.args[1].op == first.args[2].op == "num":
         return ite(first.args[0], *(_compare(op, num(weight * arm.data + constant)) for arm in first.args[1:]))
     if weight < 0:
@@ -342,12 +422,17 @@ def absolute(e: Expr) -> Expr:
     return ite(lt(e, 0), -e, e)
 
 
-_BUILDERS: dict[str, Callable[..., Expr]] = {
+BUILDERS: dict[str, Callable[..., Expr]] = {
     "mul": mul,
     "inv": inv,
     "pow": power,
     "root": root,
     "log": log,
+    "exp": exp,
+    "ln": ln,
+    "harmonic": harmonic,
+    "normal_cdf": normal_cdf,
+    "normal_pdf": normal_pdf,
     "floor": floor,
     "ite": ite,
     "not": Expr.__invert__,
@@ -362,7 +447,9 @@ def rebuild(e: Expr, args: list[Expr]) -> Expr:
         return e
     if e.op == "sum":
         return linear(zip(e.data[0], args), e.data[1])
-    return _compare(e.op, args[0]) if e.op in COMPARISONS else _BUILDERS[e.op](*args)
+    if e.op == "mean":
+        return mean(args[0], e.data)
+    return _compare(e.op, args[0]) if e.op in COMPARISONS else BUILDERS[e.op](*args)
 
 
 def walk(roots: Iterable[Expr], enter: Callable[[Expr], bool] | None = None) -> Iterator[Expr]:

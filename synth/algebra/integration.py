@@ -1,167 +1,126 @@
-"""Exact expectations over draws: of polynomials, and for uniform draws of piecewise ones with linear conditions."""
+"""Exact expectations over draws: split at the conditions that read a draw, and integrate each piece in closed form."""
 
 from __future__ import annotations
 
-import functools
 import itertools
-import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
+from synth.algebra import expansions, primitives
 from synth.algebra import expr as ex
+from synth.algebra.expansions import Polynomial, Shape
 from synth.algebra.expr import Expr
+from synth.algebra.primitives import End
 from synth.algebra.variables import Draw
 from synth.base.errors import Unsupported
 from synth.base.rationals import Q
 
-
-def average(e: Expr, draw: Draw) -> Expr:
-    """The expected value of `e` over one draw, whose parameters must be valid."""
-    name = draw.term.data
-    if name not in e.names:
-        return e
-    if draw.law != "uniform":
-        if any(name in atom.names for atom in ex.atoms(e)):
-            raise Unsupported(f"a condition reads a {draw.law} sample, so its probability has no exact form")
-        return ex.total(factor * moment(draw, degree) for degree, factor in enumerate(_coefficients(e, name)))
-    low, high = (draw.parameters[0], draw.parameters[1] + 1) if draw.parameters else (ex.ZERO, ex.ONE)
-    return _area(e, draw.term, low, high) / (high - low)
+UNKNOWN = "#"
+"""Marks the name of a variable of which nothing is known. An obligation must hold for all its values."""
+NO_MEAN = f"mean{UNKNOWN}"
+_fresh = itertools.count()
 
 
-@functools.cache
-def _stirling(n: int, k: int) -> int:
-    return int(n == k) if not n or not k else k * _stirling(n - 1, k) + _stirling(n - 1, k - 1)
+def average(e: Expr, draw: Draw, earlier: Sequence[Draw] = ()) -> Expr:
+    """The expected value over one draw, given the `earlier` ones.
 
-
-def moment(draw: Draw, degree: int) -> Expr:
-    """For a law other than the uniform one. The discrete laws go through their factorial moments."""
-    if draw.law == "normal":
-        return ex.num(0 if degree % 2 else math.prod(range(1, degree, 2)))
-    if draw.law == "exponential":
-        return ex.num(math.factorial(degree))
-    first, last, factorial = draw.parameters[0], draw.parameters[-1], [ex.ONE]
-    for k in range(degree):
-        step = (
-            (first - k) * last
-            if draw.law == "binomial"
-            else first
-            if draw.law == "poisson"
-            else (ex.inv(first) - 1) * (k + 1)
-        )
-        factorial.append(factorial[-1] * step)
-    return ex.linear((_stirling(degree, k), value) for k, value in enumerate(factorial))
-
-
-def some_value(e: Expr, draws: Sequence[Draw], likely: Sequence[Expr], damping: Any, mark: str) -> Expr:
-    """A formula with new variables that can lie on either side of the expectation, for draws that are not uniform.
-
-    A polynomial stands in for `e`: its branch where the `likely` conditions hold, and the draws have their means. That
-    is averaged exactly. The rest is taken at an unknown point of the support, since somewhere it is at least its own
-    average, and somewhere at most. `damping` times a square whose average is 0 keeps it from growing far out.
+    Where a base is such that the expectation may be infinite, or that its formula fails, the result is an unknown.
     """
-    wild = [draw for draw in draws if draw.law != "uniform"]
-    names = {draw.term.data for draw in wild}
-    means: dict[str, Expr] = {}
-    for draw in wild:
-        means[draw.term.data] = moment(draw.given(means), 1)
-    known = {part.args[0] if part.op == "not" else part: ex.truth(part.op != "not") for part in likely}
-    done: dict[Expr, Expr] = {}
-    for node in ex.walk((e,), lambda node: not names.isdisjoint(node.names)):
-        rebuilt = ex.rebuild(node, [done.get(arg, arg) for arg in node.args])
-        done[node] = _at_means(known.get(node, rebuilt), means) if node.sort == "bool" else rebuilt
-    stand_in = done.get(e, e)
-    rest = e - stand_in
-    point: dict[str, Expr] = {}
-    if rest is not ex.ZERO:
-        rest -= (
-            ex.total(
-                (d.term - moment(d, 1)) * (d.term - moment(d, 1)) + moment(d, 1) * moment(d, 1) - moment(d, 2)
-                for d in wild
-            )
-            * damping
-        )
-    for draw in draws:
-        free = replace(draw.given(point), term=ex.var(f"{draw.term.data}{mark}", draw.term.sort))
-        point[draw.term.data] = ex.ite(free.support, free.term, free.usual)
-    return functools.reduce(average, reversed(draws), stand_in) + ex.substitute(rest, point)
+    if draw.term.data not in e.names:
+        return e
+    area = _Area(draw)
+    if draw.law != "uniform":
+        found = area.over(e, None if draw.law == "normal" else ex.ZERO, None)
+    else:
+        low, high = (draw.valid[0], draw.valid[1] + 1) if draw.parameters else (ex.ZERO, ex.ONE)
+        found = area.over(e, low, high) / (high - low)
+    valid = ex.conj(area.needs)
+    if valid is ex.FALSE or any(other.term.data in valid.names for other in earlier):
+        raise Unsupported(f"the mean of a power of a {draw.law} sample may be infinite")
+    return found if valid is ex.TRUE else ex.ite(valid, found, ex.var(f"{NO_MEAN}{next(_fresh)}", "real"))
 
 
-def _at_means(condition: Expr, means: dict[str, Expr]) -> Expr:
-    """An exponent must stay an integer."""
-    rounded = any(node.op == "pow" for node in ex.walk((condition,)))
-    return ex.substitute(condition, {name: ex.floor(mean) if rounded else mean for name, mean in means.items()})
+def expectation(e: Expr, draws: Sequence[Draw], numeric: bool = False) -> Expr:
+    """Over all draws of a step. If `numeric`, continuous ones without a closed form are left to ball arithmetic."""
+    for count, draw in reversed(list(enumerate(draws))):
+        try:
+            e = average(e, draw, draws[:count])
+        except Unsupported:
+            left = draws[: count + 1]
+            if not numeric or any(other.term.sort == "int" for other in left):
+                raise
+            for other in reversed(left):
+                e = ex.mean(e, other)
+            break
+    return e
 
 
-def _coefficients(e: Expr, name: str) -> list[Expr]:
-    """The coefficients of `e` as a polynomial in a variable that no condition in it reads."""
-    known: dict[Expr, list[Expr]] = {}
-    for node in ex.walk((e,), lambda node: name in node.names):
-        args = [known.get(arg, [arg]) for arg in node.args]
-        if node.op == "var":
-            known[node] = [ex.ZERO, ex.ONE]
-        elif node.op == "sum":
-            known[node] = [ex.linear(zip(node.data[0], row)) for row in itertools.zip_longest(*args, fillvalue=ex.ZERO)]
-            known[node][0] += node.data[1]
-        elif node.op == "mul":
-            known[node] = [ex.ZERO] * (len(args[0]) + len(args[1]) - 1)
-            for (i, a), (j, b) in itertools.product(enumerate(args[0]), enumerate(args[1])):
-                known[node][i + j] += a * b
-        elif node.op == "ite":
-            known[node] = [ex.ite(node.args[0], a, b) for a, b in itertools.zip_longest(*args[1:], fillvalue=ex.ZERO)]
-        else:
-            raise Unsupported("a sample occurs in a divisor, a power or a floor, so its expectation has no exact form")
-    return known.get(e, [e])
+class _Area:
+    def __init__(self, draw: Draw) -> None:
+        self.draw, self.name, self.discrete = draw, draw.term.data, draw.term.sort == "int"
+        self.needs: list[Expr] = []
 
+    def _piece(self, shape: Shape, polynomial: Polynomial, low: End, high: End) -> Expr:
+        draw, base = self.draw, shape.base
+        self.needs.append(~ex.eq(base, 0))
+        if shape.argument is not None:
+            if draw.law != "uniform" or not self.discrete or low is None or high is None:
+                raise Unsupported(f"a harmonic number reads a {draw.law} sample")
+            return primitives.harmonic_sum(polynomial, shape.argument, draw.term, low, high)
+        if low is None or draw.law == "normal":
+            return primitives.normal_integral(polynomial, ex.ln(base), low, high)
+        if not self.discrete:
+            rate = ex.ln(base) - int(draw.law == "exponential")
+            return primitives.power_integral(polynomial, rate, low, high, self.needs)
+        if draw.law == "uniform":
+            return primitives.power_sum(polynomial, base, low, high, self.needs)
+        if draw.law != "geometric":
+            return primitives.count_sum(polynomial, base, draw, low, high)
+        chance = draw.valid[0]
+        ratio = (1 - chance) * base
+        if base is ex.ONE:  # the ratio lies in [0, 1), since the chance is valid
+            return primitives.power_sum(polynomial, ratio, low, high, []) * chance
+        self.needs += [ex.lt(-1, ratio) & ex.lt(ratio, 1)] if high is None else []
+        return primitives.power_sum(polynomial, ratio, low, high, self.needs) * chance
 
-@functools.cache
-def _power_sum(degree: int) -> tuple[Q, ...]:
-    """The coefficients of the polynomial that gives the sum of `i^degree` for 0 <= i < n."""
-    result = [Q(0)] * (degree + 1) + [Q(1)]
-    for lower in range(degree):
-        for index, value in enumerate(_power_sum(lower)):
-            result[index] -= math.comb(degree + 1, lower) * value
-    return tuple(value / (degree + 1) for value in result)
+    def over(self, e: Expr, low: End, high: End) -> Expr:
+        """The part of the expectation from `low <= t < high`, given that `low <= high`. A uniform weight is 1."""
+        if e is ex.ZERO or (low is high and low is not None):
+            return ex.ZERO
+        reading = ex.walk((e,), lambda node: self.name in node.names)
+        if (atom := next((node for node in reading if node.op in ex.COMPARISONS), None)) is None:
+            parts = expansions.expansion(e, self.name).items()
+            return ex.total(self._piece(shape, p, low, high) for shape, p in parts if any(c is not ex.ZERO for c in p))
+        holds, fails = ex.replace(e, atom, ex.TRUE), ex.replace(e, atom, ex.FALSE)
+        offset, *higher = expansions.coefficients(atom.args[0], self.name)
 
+        def within(cut: Expr) -> Expr:
+            cut = cut if high is None else ex.minimum(cut, high)
+            return cut if low is None else ex.maximum(cut, low)
 
-def _primitive(degree: int, at: Expr, discrete: bool) -> Expr:
-    if discrete:
-        return ex.linear((value, ex.power(at, ex.num(index))) for index, value in enumerate(_power_sum(degree)))
-    return ex.power(at, ex.num(degree + 1)) / (degree + 1)
+        if len(higher) == 2 and higher[1].op == "num" and not self.discrete:
+            # Without roots both cuts fall together, since the square root of a negative number is 0.
+            centre = -higher[0] / higher[1] / 2
+            reach = ex.root(centre * centre - offset / higher[1], ex.num(Q(1, 2)))
+            first, last = within(centre - reach), within(centre + reach)
+            inner, outer = (fails, fails) if atom.op == "eq" else (holds, fails)[:: 1 if higher[1].data > 0 else -1]
+            return self.over(outer, low, first) + self.over(inner, first, last) + self.over(outer, last, high)
+        if len(higher) > 1:
+            raise Unsupported("a condition is not linear in a sample, so its probability has no exact form")
+        slope = higher[0] if higher else ex.ZERO
+        root = -offset / slope
+        first, after = map(within, (ex.ceil(root), ex.floor(root) + 1) if self.discrete else (root, root))
 
+        def split(rising: bool) -> Expr:
+            """`first` and `after` enclose the point at which the atom's argument is 0."""
+            if atom.op == "eq":
+                return self.over(fails, low, high) + self.over(holds - fails, first, after)
+            cut = after if (atom.op == "le") == rising else first
+            left, right = (holds, fails) if rising else (fails, holds)
+            return self.over(left, low, cut) + self.over(right, cut, high)
 
-def _area(e: Expr, term: Expr, low: Expr, high: Expr) -> Expr:
-    """The integral or the sum over `low <= term < high`, given that `low <= high`."""
-    name, discrete = term.data, term.sort == "int"
-    if low is high:
-        return ex.ZERO
-    atom = next((node for node in ex.walk((e,), lambda n: name in n.names) if node.op in ex.COMPARISONS), None)
-    if atom is None:
-        return ex.total(
-            factor * (_primitive(degree, high, discrete) - _primitive(degree, low, discrete))
-            for degree, factor in enumerate(_coefficients(e, name))
-        )
-    offset, slope, *higher = (*_coefficients(atom.args[0], name), ex.ZERO)
-    if any(factor is not ex.ZERO for factor in higher):
-        raise Unsupported("a condition is not linear in a sample, so its probability has no exact form")
-    holds, fails = ex.replace(e, atom, ex.TRUE), ex.replace(e, atom, ex.FALSE)
-    root = -offset / slope
-    first, after = (ex.ceil(root), ex.floor(root) + 1) if discrete else (root, root)
-    first, after = (ex.maximum(ex.minimum(cut, high), low) for cut in (first, after))
-
-    def split(rising: bool) -> Expr:
-        """`first` and `after` enclose the point at which the atom's argument is 0."""
-        if atom.op == "eq":
-            return _area(fails, term, low, high) + _area(holds - fails, term, first, after)
-        cut = after if (atom.op == "le") == rising else first
-        left, right = (holds, fails) if rising else (fails, holds)
-        return _area(left, term, low, cut) + _area(right, term, cut, high)
-
-    if slope.op == "num" and slope.data:
-        return split(slope.data > 0)
-    level = _area(ex.ite(ex.rebuild(atom, [offset]), holds, fails), term, low, high)
-    return (
-        level
-        if slope is ex.ZERO
-        else ex.ite(ex.eq(slope, 0), level, ex.ite(ex.lt(0, slope), split(True), split(False)))
-    )
+        if not slope.names and slope is not ex.ZERO:
+            return split(ex.lt(0, slope) is ex.TRUE)
+        level = self.over(ex.ite(ex.rebuild(atom, [offset]), holds, fails), low, high)
+        if slope is ex.ZERO:
+            return level
+        return ex.ite(ex.eq(slope, 0), level, ex.ite(ex.lt(0, slope), split(True), split(False)))

@@ -64,6 +64,10 @@ def extent(e: Expr, box: Mapping[str, Interval]) -> Interval:
                 known[node] = (node.args[1].data, hull(args[1:])[1])
             case "ite":
                 known[node] = hull(args[1:])
+            case "normal_cdf" | "normal_pdf":
+                known[node] = (0, 1)
+            case "exp" | "harmonic":
+                known[node] = (0, None)
             case "floor":
                 low, high = (None if end is None else math.floor(end) for end in args[0])
                 known[node] = (low, high)

@@ -31,40 +31,6 @@ def show_state(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{name}={rationals.ratio(value)}" for name, value in values.items()) or "any state"
 
 
-def pieces(e: Expr) -> list[tuple[Expr, Expr]]:
-    """The cases of a piecewise expression: conditions that exclude each other, each with its value."""
-    found, stack = [], [(ex.TRUE, e)]
-    while stack:
-        condition, node = stack.pop()
-        if node.op == "ite":
-            stack += [(condition & ~node.args[0], node.args[2]), (condition & node.args[0], node.args[1])]
-        else:
-            found.append((tighten(condition), node))
-    return found
-
-
-def tighten(condition: Expr) -> Expr:
-    """A conjunction without the bounds that others in it imply."""
-    ends: dict[Expr, dict[bool, Q]] = {}
-    rest = []
-    for part in ex.conjuncts(condition):
-        atom = part.args[0] if part.op == "not" else part
-        if atom.op != "le" or atom.args[0].sort != "int":
-            rest.append(part)
-            continue
-        offset, upper = ex.summands(atom.args[0])[1], part is atom
-        known = ends.setdefault(atom.args[0] - offset, {})
-        value = -offset if upper else 1 - offset
-        known[upper] = (min if upper else max)(value, known.get(upper, value))
-    bounds = []
-    for form, known in ends.items():
-        if known.get(True) == known.get(False):
-            bounds.append(ex.eq(form, known[True]))
-        else:
-            bounds += [ex.le(form, known[up]) if up else ex.le(known[up], form) for up in sorted(known)]
-    return ex.conj(bounds + rest)
-
-
 def _comparison(atom: Expr, negated: bool) -> str:
     terms, constant = ex.summands(atom.args[0])
     left = ex.linear((weight, term) for weight, term in terms if weight > 0)
@@ -136,10 +102,12 @@ def _render(e: Expr) -> tuple[str, int]:
             return f"1/{show(args[0], _POWER)}", _PRODUCT
         case "log":
             return f"log({show(args[0])}, {show(args[1])})", _ATOM
+        case "root" if args[1] is ex.num(Q(1, 2)):
+            return f"sqrt({show(args[0])})", _ATOM
         case "pow" | "root":
             return f"{show(args[0], _ATOM)}^{show(args[1], _ATOM)}", _POWER
-        case "floor":
-            return f"floor({show(args[0])})", _ATOM
+        case op if op in ("floor", "mean", *ex.FUNCTIONS):
+            return f"{op}({show(args[0])})", _ATOM
         case "ite":
             if e is ex.absolute(args[2]) or e is ex.absolute(args[1]):
                 return f"abs({show(args[2])})", _ATOM

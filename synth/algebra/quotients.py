@@ -1,13 +1,16 @@
 """Expressions as quotients of polynomials in lowest terms, in which equal ones look alike.
 
-The generators are variables, floors and other nodes that are no arithmetic, and powers `b^x` of one prime or one
-irreducible polynomial `b` to one term `x`. A quotient equals its expression wherever no member of `divisors` is 0.
+The generators are variables, floors and other nodes that are no arithmetic, powers `b^x` of one prime or one
+irreducible polynomial `b` to one term `x`, and `exp` of a multiple of one term.
+A quotient equals its expression wherever no member of `divisors` is 0.
 """
 
 from __future__ import annotations
 
 import functools
+import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +18,7 @@ from typing import Any
 from flint import fmpq, fmpq_mpoly_ctx
 
 from synth.algebra import expr as ex
-from synth.algebra import irrationals
+from synth.algebra import radicals
 from synth.algebra.expr import Expr
 from synth.base import rationals
 from synth.base.errors import TooLarge
@@ -25,6 +28,7 @@ Generator = Expr | tuple[Expr, Expr]
 _ARITHMETIC = ("num", "sum", "mul", "inv")
 _MOST_PRODUCTS = 4_000_000
 _HIGHEST_SHIFT = 200
+_HIGHEST_MULTIPLE = 8
 
 
 def to_flint(value: Any) -> Any:
@@ -74,15 +78,48 @@ class Quotient:
 
 @functools.cache
 def _irreducible(base: Expr) -> dict[Expr, int]:
-    """A base as a product of powers."""
+    """A base as a product of powers. Different factors may turn out as one expression, so their exponents add up."""
     if base.op == "num":
-        found = (
-            {ex.num(p): count for p, count in irrationals.primes(abs(base.data)).items()} if base.data else {base: 1}
-        )
-        return found | ({ex.num(-1): 1} if base.data < 0 else {})
+        primes = radicals.primes(abs(base.data)) if base.data else {0: 1}
+        return {ex.num(p): count for p, count in primes.items()} | ({ex.num(-1): 1} if base.data < 0 else {})
     field = Field([base])
     number, factors = field.factors(field.of(base))
-    return _irreducible(ex.num(number)) | {field.polynomial(factor): count for factor, count in factors}
+    found = Counter(_irreducible(ex.num(number)))
+    for factor, count in factors:
+        found[field.polynomial(factor)] += count
+    return dict(found)
+
+
+def _multiplied_out(e: Expr) -> list[tuple[Q, Expr]]:
+    """The summands, with 1 as the term of the constant."""
+    terms, constant = ex.summands(e)
+    parts = []
+    for weight, term in terms:
+        pairs = itertools.product(*map(_multiplied_out, term.args)) if term.op == "mul" else [((1, term), (1, ex.ONE))]
+        parts += [(weight * v * w, a * b) for (v, a), (w, b) in pairs]
+    terms, constant = ex.summands(ex.linear(parts, constant))
+    return terms + [(constant, ex.ONE)] * bool(constant)
+
+
+def _exponent(e: Expr) -> list[tuple[Q, Expr]] | None:
+    """The summands of `x`, if `e` is `exp(x)` or can be written so."""
+    if e.op == "root" and e.args[0].op == "num" and e.args[0].data > 0 and e.names:
+        return _multiplied_out(e.args[1] * ex.ln(e.args[0]))
+    return _multiplied_out(e.args[0]) if e.op == "exp" else None
+
+
+def _units(summands: Iterable[tuple[Q, Expr]]) -> dict[tuple[Q, Expr], tuple[Expr, int]]:
+    """The `exp` of each summand, as a generator and its exponent. Small multiples of one unit share a generator."""
+    weights: dict[Expr, set[Q]] = {}
+    for weight, term in summands:
+        weights.setdefault(term, set()).add(weight)
+    found = {}
+    for term, own in weights.items():
+        common = Q(math.gcd(*(int(w.numerator) for w in own)), math.lcm(*(int(w.denominator) for w in own)))
+        for weight in own:
+            unit = common if max(map(abs, own)) <= _HIGHEST_MULTIPLE * common else abs(weight)
+            found[weight, term] = ex.exp(term * unit), int(weight / unit)
+    return found
 
 
 class Field:
@@ -91,10 +128,13 @@ class Field:
     def __init__(self, roots: Iterable[Expr]) -> None:
         found: dict[Generator, None] = {}
         self.divisors: list[Expr] = []
-        for node in self._nodes(roots):
+        nodes = self._nodes(roots)
+        self.units = _units(summand for node in nodes for summand in _exponent(node) or ())
+        found |= {generator: None for generator, _ in self.units.values()}
+        for node in nodes:
             if node.op == "pow":
                 found |= {(b, x): None for b in _irreducible(node.args[0]) for _, x in ex.summands(node.args[1])[0]}
-            elif node.op not in _ARITHMETIC:
+            elif node.op not in _ARITHMETIC and _exponent(node) is None:
                 found[node] = None
             self.divisors += node.args[:1] if node.op in ("inv", "pow") else ()
         self.generators = sorted(
@@ -139,6 +179,9 @@ class Field:
                 return self.of(e.args[0]) * self.of(e.args[1])
             case "inv":
                 return self.of(e.args[0]) ** -1
+        if (summands := _exponent(e)) is not None:
+            factors = (self.known[generator] ** count for generator, count in map(self.units.__getitem__, summands))
+            return math.prod(factors, start=self.constant(1))  # type: ignore[call-overload]
         base, (terms, shift) = e.args[0], ex.summands(e.args[1])
         if base.op != "num" and abs(shift) > _HIGHEST_SHIFT:
             raise TooLarge("a power has too high a degree")
@@ -161,8 +204,11 @@ class Field:
     def monomial(self, exponents: Iterable[Any]) -> Expr:
         """Powers that have one exponent share their base, and those with one base share their exponent."""
         result, bases, merged = ex.ONE, {}, {}  # type: ignore[var-annotated]
+        exponential = ex.ONE
         for generator, count in zip(self.generators, map(int, exponents)):
-            if count and isinstance(generator, tuple):
+            if count and isinstance(generator, Expr) and generator.op == "exp":
+                exponential *= ex.power(generator, ex.num(count))
+            elif count and isinstance(generator, tuple):
                 bases.setdefault(generator[1], {})[generator[0]] = count % 2 if generator[0] is ex.num(-1) else count
             elif count:
                 result *= ex.power(generator, ex.num(count))  # type: ignore[arg-type]
@@ -173,7 +219,7 @@ class Field:
             if base.op == "num" and abs(base.data) > 1:
                 base, scale = ex.inv(base), -scale
             merged[base] = merged.get(base, ex.ZERO) + term * scale
-        return math.prod((ex.power(base, exponent) for base, exponent in merged.items()), start=result)  # type: ignore[call-overload]
+        return math.prod((ex.power(base, exponent) for base, exponent in merged.items()), start=result * exponential)  # type: ignore[call-overload]
 
     def polynomial(self, polynomial: Any) -> Expr:
         return ex.linear((from_flint(factor), self.monomial(exponents)) for exponents, factor in polynomial.terms())

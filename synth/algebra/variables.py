@@ -41,8 +41,25 @@ class Draw:
     law: Literal["uniform", "binomial", "geometric", "poisson", "normal", "exponential"] = "uniform"
 
     @property
+    def valid(self) -> tuple[Expr, ...]:
+        """The parameters where they are valid, and valid ones elsewhere.
+
+        Safety speaks only of draws that a run makes. A formula also speaks of those on branches that are not taken,
+        and at each value of an earlier draw, so it needs a law there too. Which one does not matter.
+        """
+        given = self.parameters
+        match self.law:
+            case "binomial":
+                return ex.maximum(given[0], 0), ex.ite(ex.between(0, given[1], 1), given[1], 0)
+            case "geometric":
+                return (ex.ite(ex.lt(0, given[0]) & ex.le(given[0], 1), given[0], 1),)
+            case "poisson":
+                return (ex.maximum(given[0], 0),)
+        return given  # the reader has made the ends of a uniform integer valid
+
+    @property
     def support(self) -> Expr:
-        x, given = self.term, self.parameters
+        x, given = self.term, self.valid
         match self.law:
             case "uniform":
                 return ex.between(given[0], x, given[1]) if given else ex.lt(0, x) & ex.lt(x, 1)
@@ -58,7 +75,7 @@ class Draw:
     def usual(self) -> Expr:
         """One value in the support."""
         if self.law == "binomial":
-            return ex.ite(ex.lt(self.parameters[1], 1), 0, self.parameters[0])
+            return ex.ite(ex.lt(self.valid[1], 1), 0, self.valid[0])
         return ex.num(Q(1, 2)) if self.term.sort == "real" else self.parameters[0] if self.law == "uniform" else ex.ZERO
 
     def given(self, values: Mapping[str, Expr]) -> Draw:

@@ -78,6 +78,14 @@ def power(base: Any, exponent: Any) -> Q:
     return Q(base) ** int(exponent)
 
 
+def harmonic(last: int, first: int = 1) -> Q:
+    """The sum of `1/k` from `first` to `last`, by halves so that most additions are short."""
+    if last <= first:
+        return Q(int(last == first), first)
+    middle = (first + last) // 2
+    return harmonic(middle, first) + harmonic(last, middle + 1)
+
+
 def _magnitude(value: Q) -> int:
     """The exponent of the leading decimal digit."""
     guess = int((value.numerator.bit_length() - value.denominator.bit_length()) * math.log10(2)) - 2

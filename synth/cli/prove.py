@@ -13,14 +13,14 @@ from synth.base import files
 from synth.base.errors import InputError
 from synth.cli import options, terminal
 from synth.engines.job import Job, Mode
-from synth.search import race, requests
+from synth.search import answering, requests
 
 
 def _one(
     job: Job, certificate: str | None, scheduler_out: str | None, as_json: bool, latex: bool, verbose: bool
 ) -> int:
     with terminal.status_line() as progress:
-        result = race.run(job, progress)
+        result = answering.run(job, progress)
     if certificate is not None and result.certificate is not None:
         result.write_certificate(certificate)
     terminal.warn(result.warnings)
@@ -59,7 +59,15 @@ def _whole_file(job: Job, names: list[str], certificate: str | None, as_json: bo
         ]
         terminal.table(["property", "verdict", "lower", "upper", "seconds", "reason"], lines)
     verdicts = {row.verdict for row in found}
-    return 2 if "error" in verdicts else 3 if "refuted" in verdicts else 4 if "unknown" in verdicts else 0
+    return (
+        2
+        if "error" in verdicts or verdicts == {"unsupported"}
+        else 3
+        if "refuted" in verdicts
+        else 4
+        if "unknown" in verdicts
+        else 0
+    )
 
 
 def _run(

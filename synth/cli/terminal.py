@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from synth.proof.results import Explanation, Result
+    from synth.report.explanations import Explanation
+    from synth.report.results import Result
 
 EXIT_CODES = {"proved": 0, "refuted": 3, "unknown": 4}
 _DIGITS = 13

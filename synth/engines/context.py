@@ -15,28 +15,32 @@ from synth.base import rationals
 from synth.base.errors import InputError, Source, Span
 from synth.engines import loading
 from synth.engines.analysis.safety import Safety
+from synth.engines.board import Board
 from synth.engines.job import Job, Note, Send
 from synth.lang import tasks
 from synth.lang.problem import Bound, Side, Task
 from synth.proof import facts, verdict, wording
-from synth.proof.certificate import Fact, Kind, PartProof
+from synth.proof.certificate import Fact, Kind, Lemma, PartProof
 from synth.proof.facts import Goal
 from synth.proof.obligations import Rejected
-from synth.proof.results import Explanation
 from synth.proof.smt import solver
+from synth.report.explanations import Explanation
 
 
 class Context:
     """`regions` and `invariants` are the user's, by location. `admitted` holds in the initial states of the job."""
 
-    def __init__(self, job: Job, deadline: float, send: Send, megabytes: float = 0) -> None:
+    def __init__(self, job: Job, deadline: float, send: Send, megabytes: float = 0, board: Board | None = None) -> None:
+        self.board = board or Board()
         self.job, self.deadline, self.send, self.megabytes = job, deadline, send, megabytes
         self.question = loading.question_of(job)
         self.symbols = [] if job.limit is None else [Variable(job.limit, "int")]
         self.best: dict[Side, Any] = {}
         self.proved: set[Side] = set()
         self.refuted = False
-        self.work_on(self.question.tasks[job.part or 0])
+        self.whole_task = self.question.tasks[job.part or 0]
+        """As the question has it. An engine may work on another form of it."""
+        self.work_on(self.whole_task)
 
     def work_on(self, task: Task) -> None:
         job, places = self.job, task.system.locations
@@ -131,6 +135,11 @@ class Context:
         digits = max(17, len(str(int(1 / max(self.job.precision, 1e-300)))) + 3)
         return rationals.rounded(value, digits, up=side == "upper")
 
+    def share(self, lemma: Lemma) -> None:
+        """Let the other engines build on a formula. The checker judges it again inside each proof that uses it."""
+        if getattr(lemma, "limit", None) is None and getattr(lemma, "counter", None) is None:
+            self.board.post(replace(lemma, facts=()))
+
     def submit(
         self, kind: Kind, proof: PartProof, explanations: list[Explanation], seconds: float = 20
     ) -> Rejected | None:
@@ -150,5 +159,7 @@ class Context:
                 self.best[fact.side] = rationals.from_ratio(fact.value)
             self.proved |= {fact.side} if kind == "prove" else set()
         self.refuted |= kind == "refute"
+        if isinstance(proof, Lemma):
+            self.share(proof)
         self.send(replace(accepted, proof=proof if self.job.keep_proofs else None, explanations=tuple(explanations)))
         return None

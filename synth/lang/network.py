@@ -87,6 +87,8 @@ class Network:
     faults: list[Fault] = field(default_factory=list)
     transient: dict[str, Expr] = field(default_factory=dict)
     ranges: dict[str, tuple[str, Expr | None, Expr | None]] = field(default_factory=dict)
+    ambiguous: set[str] = field(default_factory=set)
+    """The names that several automata have."""
     _checked: dict[tuple[str, Expr], Expr] = field(default_factory=dict)
 
     def declare(self, name: str, kind: str, low: Expr | None = None, high: Expr | None = None) -> Variable:
@@ -97,6 +99,16 @@ class Network:
             for end in self.ranges[name][1:]
         )
         return Variable(name, "real" if kind == "real" else "int", least, most)
+
+    @functools.cached_property
+    def deadlock(self) -> Expr:
+        """Where nothing can move. An edge whose rates are all 0 cannot."""
+
+        def moves(edge: Edge) -> Expr:
+            racing = self.mode == "rates"
+            return edge.guard & (ex.disj(ex.lt(0, branch.weight) for branch in edge.branches) if racing else ex.TRUE)
+
+        return ~ex.disj(ex.conj(ex.disj(map(moves, factor)) for factor in sync.factors) for sync in self.syncs)
 
     def admits(self, name: str, value: Expr) -> Expr:
         _, low, high = self.ranges[name]

@@ -65,7 +65,7 @@ class Operators:
         """For the result of each filter: its kind as written, what it ranges over, and its name."""
         self.built_in: dict[str, Callable[[], tuple[Expr, list[Fault]]]] = {
             "initial": lambda: (initial, []),
-            "deadlock": lambda: (~ex.disj(sync.enabled for sync in network.syncs), network.faults),
+            "deadlock": lambda: (network.deadlock, network.faults),
         }
         network.scope.definitions |= {'"init"': self.built_in["initial"], '"deadlock"': self.built_in["deadlock"]}
 

@@ -185,8 +185,7 @@ class Builder:
     def _actions(self, going: Expr, reward: Reward | None) -> list[Action]:
         network, actions = self.network, []
         if self.loops_in_deadlocks:
-            stuck = ~ex.disj(sync.enabled for sync in network.syncs)
-            self.idle = Sync("", [[Edge(stuck, [Branch(ex.ONE, ())], (), None)]])
+            self.idle = Sync("", [[Edge(network.deadlock, [Branch(ex.ONE, ())], (), None)]])
         for sync in [*network.syncs, *[self.idle] * self.loops_in_deadlocks]:
             effects = [effect(sync) for effect in self.effects]
             if reward is not None and reward.after[0] is not ex.ZERO:

@@ -34,6 +34,8 @@ _UNARY: dict[str, Callable[[Expr], Expr]] = {
     "ceil": ex.ceil,
     "round": lambda x: ex.floor(x + Q(1, 2)),
     "sgn": lambda x: ex.indicator(ex.lt(0, x)) - ex.indicator(ex.lt(x, 0)),
+    "sqrt": lambda x: ex.root(x, ex.num(Q(1, 2))),
+    **{name: ex.BUILDERS[name] for name in ex.FUNCTIONS},
     "trc": lambda x: ex.ite(ex.lt(x, 0), ex.ceil(x), ex.floor(x)),
 }
 _ARITY = {**dict.fromkeys(_UNARY, 1), "pow": 2, "mod": 2, "log": 2, "ite": 3}
@@ -269,6 +271,10 @@ class Terms:
                 node,
             )
             return ex.log(a, b)
+        if name == "ln":
+            self.fault(ex.le(a, 0), "ln takes a positive number", node)
+        if name == "sqrt" and not _is_square_sum(a):
+            self.fault(ex.lt(a, 0), "sqrt takes a number that is not negative", node)
         return _UNARY[name](a)
 
 

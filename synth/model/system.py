@@ -23,6 +23,9 @@ from synth.base.errors import InputError, NegativeGain, Span
 
 ENTRY, END, DIVERGE = 0, -1, -2
 Optimum = Literal["all", "min", "max"]
+Integrals = Literal["moments", "closed", "numeric"]
+"""How a formula takes the expectation over a sample that is not uniform: by a stand-in's moments alone; in closed form
+where there is one; or else, for a continuous sample, by ball arithmetic. Each way is sound."""
 
 
 @dataclass(frozen=True)
@@ -111,6 +114,7 @@ class Location:
     mode: Literal["uniform", "scheduler", "rates"] = "uniform"
     rent: Expr = ex.ZERO
     hidden: bool = False
+    integrals: Integrals = "moments"
 
     @functools.cached_property
     def offsets(self) -> list[int]:
@@ -165,6 +169,13 @@ class System:
 
 def always(outcomes: Iterable[Outcome], faults: Iterable[Fault] = (), label: str = "") -> Action:
     return Action(ex.TRUE, ((Command(ex.TRUE, tuple(outcomes), tuple(faults)),),), label=label)
+
+
+@functools.cache
+def integrated(system: System, integrals: Integrals) -> System:
+    if all(place.integrals == integrals for place in system.locations):
+        return system
+    return replace(system, locations=tuple(replace(place, integrals=integrals) for place in system.locations))
 
 
 def with_parameter(system: System, parameter: Variable) -> System:

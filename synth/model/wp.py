@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import math
@@ -10,11 +11,11 @@ from dataclasses import replace
 from typing import Any
 
 from synth.algebra import expr as ex
+from synth.algebra import integration, stand_ins
 from synth.algebra.expr import Expr
-from synth.algebra.integration import average, some_value
 from synth.algebra.variables import Draw
 from synth.base import limits
-from synth.base.errors import TooLarge
+from synth.base.errors import TooLarge, Unsupported
 from synth.base.rationals import Q
 from synth.model.system import DIVERGE, Fault, Location, Outcome, System, always
 
@@ -27,8 +28,6 @@ CHOICE = ex.var("choice@", "int")
 Each of its values stands for an enabled choice, and each enabled choice has one. It is free in the formulas of a step,
 so an obligation that holds for all values of its variables holds for every choice.
 """
-UNKNOWN_POINT = "#"
-"""Marks the variables that `integration.some_value` adds."""
 _LINEAR_SHARES = 200
 
 
@@ -121,21 +120,26 @@ def after(outcome: Outcome, values: PerLocation, stopped: Expr = ex.ZERO) -> Exp
 def expect(location: Location, value: Callable[[Outcome], Expr], damping: Any = 0) -> Expr:
     """The expected value of something that each outcome yields.
 
-    Where conditions read a sample that is not uniform, the result has further free variables. An inequality with the
+    Where an expectation has no closed form, the result has further free variables. An inequality with the
     result on one side that holds for all their values holds for the expectation.
     """
     groups: dict[tuple[Draw, ...], list[Outcome]] = {}
     for outcome in outcomes(location):
         groups.setdefault(outcome.draws, []).append(outcome)
-    found = []
-    for number, (draws, group) in enumerate(groups.items()):
-        parts = [ex.ite(o.condition, o.weight * value(o), 0) for o in group]
-        if all(draw.law == "uniform" for draw in draws):
-            found += [functools.reduce(average, reversed(draws), part) for part in parts]
-        else:
-            going_on = ex.conjuncts(max(group, key=lambda o: o.target >= 0).condition)
-            found.append(some_value(ex.total(parts), draws, going_on, damping, f"{UNKNOWN_POINT}{number}"))
-    return ex.total(found)
+    return ex.total(_over(location, group, value, damping, str(n)) for n, group in enumerate(groups.values()))
+
+
+def _over(location: Location, group: list[Outcome], value: Callable[[Outcome], Expr], damping: Any, mark: str) -> Expr:
+    """For outcomes with the same draws."""
+    draws, numeric = group[0].draws, location.integrals == "numeric"
+    parts = [ex.ite(o.condition, o.weight * value(o), 0) for o in group]
+    if all(draw.law == "uniform" for draw in draws):
+        return ex.total(integration.expectation(part, draws, numeric) for part in parts)
+    if location.integrals != "moments":
+        with contextlib.suppress(Unsupported):
+            return ex.total(integration.expectation(part, draws, numeric) for part in parts)
+    going_on = ex.conjuncts(max(group, key=lambda o: o.target >= 0).condition)
+    return stand_ins.some_value(ex.total(parts), draws, going_on, damping, mark, location.integrals != "moments")
 
 
 def next_value(location: Location, values: PerLocation, damping: Any = 0) -> Expr:

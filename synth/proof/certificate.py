@@ -18,10 +18,11 @@ from typing import Any, Literal
 from synth.base import limits
 from synth.base.errors import InputError, Source, Span
 from synth.lang.problem import Problem, Side
+from synth.model.system import Integrals
 
-FORMAT, VERSION = "synth-certificate", 2
-_READABLE = (1, 2)
-"""Version 1 is version 2 without the fields that have come since, all of which have defaults."""
+FORMAT, VERSION = "synth-certificate", 3
+_READABLE = (1, 2, 3)
+"""An earlier version is the present one without the fields that have come since, all of which have defaults."""
 Kind = Literal["prove", "refute", "bound"]
 PerLoop = tuple[str, ...]
 
@@ -90,7 +91,8 @@ class SideCondition:
 class Subinvariant:
     """`counter` names a count of steps, and `limit` a symbolic bound that is `limit_from` or more.
 
-    `scheduler` has the number of a choice for each loop. `damping` is that of `integration.some_value`.
+    `scheduler` has the number of a choice for each loop. `damping` is that of `stand_ins.some_value`.
+    Outside the regions, the `lemmas` say what a state is worth.
     """
 
     facts: tuple[Fact, ...]
@@ -103,6 +105,8 @@ class Subinvariant:
     limit_from: int = 1
     scheduler: PerLoop | None = None
     damping: str = "0"
+    integrals: Integrals = "moments"
+    lemmas: tuple[Lemma, ...] = ()
     method: Literal["subinvariant"] = "subinvariant"
 
 
@@ -123,10 +127,19 @@ class Superinvariant:
 
 @dataclass(frozen=True)
 class Park:
+    """A run may leave the invariants for states on which one of the `lemmas` has an upper bound."""
+
     facts: tuple[Fact, ...]
     safety: PerLoop
     superinvariant: Superinvariant
+    integrals: Integrals = "moments"
+    lemmas: tuple[Lemma, ...] = ()
     method: Literal["park"] = "park"
+
+
+Lemma = Subinvariant | Park
+"""As a lemma, a proof bounds the value on its own regions, and its facts do not matter. It stands inside the proof that
+uses it, so none can rest on itself."""
 
 
 @dataclass(frozen=True)
@@ -168,12 +181,13 @@ class Far:
 
 @dataclass(frozen=True)
 class Beyond:
-    """What holds outside a table: no faults, and a value of at most `ceiling` or `tail`, where one is given."""
+    """What holds outside a table: no faults, a value of at most any `ceiling` and `tail`, and the `lemmas`."""
 
     safety: PerLoop
     ceiling: str | None = None
     tail: Superinvariant | None = None
     far: tuple[Far, ...] = ()
+    lemmas: tuple[Lemma, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -208,7 +222,21 @@ class PackedTable:
     method: Literal["packed table"] = "packed table"
 
 
-PartProof = Subinvariant | Park | ExactTable | PackedTable
+Table = ExactTable | PackedTable
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A table for each power of a `counter`, from the highest down. All list the same states, and have no facts."""
+
+    facts: tuple[Fact, ...]
+    counter: str
+    tables: tuple[Table, ...]
+    beyond: Beyond | None = None
+    method: Literal["moments"] = "moments"
+
+
+PartProof = Subinvariant | Park | ExactTable | PackedTable | Moments
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
+from synth.base import rationals
 from synth.base.errors import InputError, Unsupported
 from synth.lang import tasks
-from synth.lang.problem import Question, Side, Task
-from synth.proof import combination, facts
+from synth.lang.problem import SIDES, Question, Side, Task
+from synth.proof import combination, facts, lemmas
 from synth.proof.certificate import (
     Beyond,
     Certificate,
@@ -18,16 +21,18 @@ from synth.proof.certificate import (
     ExactTable,
     Fact,
     Kind,
-    Park,
+    Lemma,
+    Moments,
     PartProof,
     Proof,
     Subinvariant,
+    Table,
 )
 from synth.proof.facts import Goal
 from synth.proof.obligations import Obligation, Reader, Rejected, Settle, discharge, require
 from synth.proof.rules import limit, park, safety, subinvariance
 from synth.proof.smt import solver
-from synth.proof.tables import borders, exact
+from synth.proof.tables import borders, exact, moments
 
 Listener = Callable[[Obligation, solver.Answer], None]
 
@@ -42,34 +47,62 @@ def _follows(goal: Goal, value: Expr, symbol: str | None = None) -> Obligation:
     return Obligation("the claim follows", "the entry", goal.pressing, goal.met_by(value), sides if plain else None)
 
 
+def _formula(task: Task, proof: Lemma, start: Expr, goals: Sequence[Goal]) -> Iterator[Obligation]:
+    """For runs from `start`. A lemma has no goals."""
+    read, side = Reader(task, task.system).integrated(proof.integrals), lemmas.side_of(proof)
+    for lemma in proof.lemmas:
+        yield from _formula(task, lemma, start, ())
+    outside, fitting = lemmas.known(read, proof.lemmas), all(goal.side == side and goal.each is None for goal in goals)
+    if isinstance(proof, Subinvariant):
+        require(fitting, "a subinvariant bounds from below")
+        extended = subinvariance.extended(read, proof)
+        own = subinvariance.obligations(extended, proof, outside)
+        claims = (_follows(goal, subinvariance.entry_value(extended, proof, outside), proof.limit) for goal in goals)
+    else:
+        require(fitting, "a superinvariant bounds from above")
+        own = park.obligations(read, ex.disj(goal.pressing for goal in goals), proof.superinvariant, outside)
+        claims = (_follows(goal, park.entry_value(read, proof.superinvariant, outside)) for goal in goals)
+    yield from (replace(found, by_balls=proof.integrals == "numeric") for found in itertools.chain(own, claims))
+    yield from safety.obligations(task.system, start, read.per_loop(proof.safety, truth=True))
+
+
 def obligations(task: Task, proof: PartProof, goals: Sequence[Goal]) -> Iterator[Obligation]:
     """Everything about a proof that goes to the solver."""
-    read, start = Reader(task, task.system), ex.disj(goal.start for goal in goals)
-    undefined = ex.disj(fault.condition for goal in goals for fault in goal.faults)
+    start, undefined = ex.disj(goal.start for goal in goals), ex.disj(f.condition for g in goals for f in g.faults)
     yield Obligation("the claim is defined", "the entry", start, ~undefined)
-    if isinstance(proof, Subinvariant):
-        require(all(goal.side == "lower" and goal.each is None for goal in goals), "a subinvariant bounds from below")
-        extended = subinvariance.extended(read, proof)
-        yield from subinvariance.obligations(extended, proof)
-        yield from (_follows(goal, subinvariance.entry_value(extended, proof), proof.limit) for goal in goals)
-    elif isinstance(proof, Park):
-        require(all(goal.side == "upper" and goal.each is None for goal in goals), "a superinvariant bounds from above")
-        yield from park.obligations(read, ex.disj(goal.pressing for goal in goals), proof.superinvariant)
-        yield from (_follows(goal, park.entry_value(read, proof.superinvariant)) for goal in goals)
+    if isinstance(proof, Lemma):
+        yield from _formula(task, proof, start, goals)
     elif proof.beyond is not None:
+        read = Reader(task.for_tables, task.for_tables.system)
+        for lemma in proof.beyond.lemmas:
+            yield from _formula(task, lemma, start, ())
         yield from borders.obligations(read, start, proof.beyond)
-    owner = proof if isinstance(proof, Subinvariant | Park) else proof.beyond
-    if owner is not None:
-        yield from safety.obligations(task.system, start, read.per_loop(owner.safety, truth=True))
+        yield from safety.obligations(read.system, start, read.per_loop(proof.beyond.safety, truth=True))
 
 
 def names_choices(proof: PartProof, side: Side) -> bool:
     """Whether the proof of a side holds for one scheduler, and not for all."""
-    if isinstance(proof, Subinvariant | Park):
-        return (proof if isinstance(proof, Subinvariant) else proof.superinvariant).scheduler is not None
+    if isinstance(proof, Lemma):
+        own = (proof if isinstance(proof, Subinvariant) else proof.superinvariant).scheduler is not None
+        return lemmas.side_of(proof) == side and (own or any(names_choices(lemma, side) for lemma in proof.lemmas))
     beyond = proof.beyond or Beyond(())
     formulas = [*(far for far in beyond.far if far.side == side), *[beyond.tail] * (side == "upper")]
-    return proof.scheduled == side or any(formula and formula.scheduler is not None for formula in formulas)
+    return (
+        (not isinstance(proof, Moments) and proof.scheduled == side)
+        or any(formula and formula.scheduler is not None for formula in formulas)
+        or any(names_choices(lemma, side) for lemma in beyond.lemmas)
+    )
+
+
+def _check_table(
+    task: Task, table: Table, goals: Sequence[Goal], outside: borders.Outside, arrivals: borders.Arrivals
+) -> None:
+    if isinstance(table, ExactTable):
+        exact.check(task, table, goals, outside, arrivals)
+    else:
+        from synth.proof.tables import packed  # which loads NumPy
+
+        packed.check(task, table, goals, outside, arrivals)
 
 
 def _check(task: Task, proof: PartProof, refuting: bool, settle: Settle) -> None:
@@ -78,19 +111,14 @@ def _check(task: Task, proof: PartProof, refuting: bool, settle: Settle) -> None
     for side in {fact.side for fact in proof.facts}:
         covered = not names_choices(proof, side) or task.one_scheduler_suffices(side, refuting)
         require(covered, "the proof covers every scheduler")
-    task = task if isinstance(proof, Subinvariant | Park) else task.for_tables
-    goals = [facts.goal(task, fact) for fact in proof.facts]
+    goals = [facts.goal(task if isinstance(proof, Lemma) else task.for_tables, fact) for fact in proof.facts]
     for obligation in obligations(task, proof, goals):
         settle(obligation)
-    if isinstance(proof, Subinvariant | Park):
-        return
-    outside = borders.outside(Reader(task, task.system), proof.beyond)
-    if isinstance(proof, ExactTable):
-        exact.check(task, proof, goals, outside)
-    else:
-        from synth.proof.tables import packed
-
-        packed.check(task, proof, goals, outside)
+    if isinstance(proof, Moments):
+        for level in moments.each_level(task.for_tables, proof, goals, borders.outside(task, proof.beyond)):
+            _check_table(*level)
+    elif not isinstance(proof, Lemma):
+        _check_table(task.for_tables, proof, goals, borders.outside(task, proof.beyond), {})
 
 
 @contextlib.contextmanager
@@ -149,4 +177,7 @@ def check(certificate: Certificate, listener: Listener | None = None) -> list[Fa
             check_proof(question, certificate.kind, proof, settle)
     accepted = [fact for proof in certificate.proofs for fact in proof.facts]
     require(is_complete(certificate.kind, question.claims, accepted), "every part of the claim has a proof")
+    if certificate.kind == "bound":
+        ends = ([rationals.from_signed(f.value or "") for f in accepted if f.side == side] for side in SIDES)
+        facts.uncrossed(max(next(ends), default=-rationals.INFINITY), min(next(ends), default=rationals.INFINITY))
     return accepted

@@ -20,7 +20,10 @@ from synth.proof.certificate import Fact, Kind
 from synth.proof.enclosures import Enclosure, NoValue
 from synth.proof.facts import Goal
 from synth.proof.obligations import Obligation, Rejected, Settle, require
+from synth.proof.rules import safety
+from synth.proof.smt import solver
 
+_SECONDS_FOR_SAFETY = 5
 State = dict[str, Any] | None
 """None stands for all initial states at once, where they are too many to list."""
 
@@ -51,32 +54,49 @@ class Known:
         self.rows: dict[str, dict[tuple[Any, ...], int]] = {}
 
     def _bound(self, name: str, fact: Fact, goal: Goal, state: State) -> Any:
-        """What a fact says in a state, if anything."""
+        """What a fact that covers a state says there, if anything."""
         task = self.tasks[name]
-        if fact.at is None and goal.each is None:
+        if goal.each is None:
             readable = (goal.bound.value.names | goal.bound.infinite.names) <= (state or {}).keys()
-            return facts.value_at(goal.bound, state or {}) if readable else None
-        if state is None:
+            usable = readable and (fact.at is None or fact.value is not None)
+            return facts.value_at(goal.bound, state or {}, fact.side) if usable else None
+        if state is None or fact.at is not None:
             return None
-        names = task.for_tables.system.locations[ENTRY].names
-        entry = tuple(state[n] for n in names)
-        if fact.at is not None:
-            here = fact.value is not None and entry == tuple(rationals.from_ratio(fact.at[n]) for n in names)
-            return facts.value_at(goal.bound, {}) if here else None
+        entry = tuple(state[n] for n in task.for_tables.system.locations[ENTRY].names)
         if name not in self.rows:
             self.rows[name] = {
                 one: row for row, one in enumerate(facts.starts(task.for_tables, facts.admitted(task)).entries())
             }
         return (goal.each or ())[self.rows[name][entry]]
 
+    def _covers(self, name: str, fact: Fact, state: State) -> bool:
+        if fact.at is None or state is None:
+            return fact.at is None
+        names = self.tasks[name].for_tables.system.locations[ENTRY].names
+        return all(state[n] == rationals.from_ratio(fact.at[n]) for n in names)
+
+    @functools.cache  # noqa: B019
+    def _cannot_fault(self, name: str) -> bool:
+        task = self.tasks[name]
+        everywhere = [ex.TRUE] * len(task.system.locations)
+        found = safety.obligations(task.system, facts.admitted(task), everywhere)
+        return all(solver.solve(obligation.violation, _SECONDS_FOR_SAFETY).status == "unsat" for obligation in found)
+
+    def _is_safe(self, name: str, state: State) -> bool:
+        """That a part is at least 0 rests on safety, which each proof shows for the states of its facts."""
+        return any(self._covers(name, fact, state) for fact, _ in self.goals[name]) or self._cannot_fault(name)
+
     def _part(self, name: str, state: State) -> Enclosure:
+        if not self._is_safe(name, state):
+            raise NoValue("one of its parts meets a fault, for that part has no proof", False)
         found: dict[str, list[Any]] = {
             "lower": [Q(0)],
             "upper": [Q(1) if self.formula.parts[name].is_probability else INFINITY],
         }
         for fact, goal in self.goals[name]:
-            found[fact.side] += [bound for bound in [self._bound(name, fact, goal, state)] if bound is not None]
-        return max(found["lower"]), min(found["upper"])
+            bound = self._bound(name, fact, goal, state) if self._covers(name, fact, state) else None
+            found[fact.side] += [] if bound is None else [bound]
+        return facts.uncrossed(max(found["lower"]), min(found["upper"]))
 
     def _filter(self, name: str) -> Enclosure:
         over = self.formula.filters[name]
@@ -124,6 +144,7 @@ class Known:
         premises, finite, admitted = [], [], facts.admitted(self.question)
         for name, goals in self.goals.items():
             part, usable = ex.var(name, "real"), [g for fact, g in goals if fact.at is None and g.each is None]
+            require(self._is_safe(name, None), "the question has a value", "fails: one of its parts has no proof")
             capped = self.formula.parts[name].is_probability
             premises += [ex.le(0, part), ex.le(part, 1) if capped else ex.TRUE]
             premises += [
@@ -203,7 +224,11 @@ class Known:
                 case is not None or claim is None or not (claim.value.names | claim.infinite.names),
                 "the parts give the claim",
             )
-            wanted = rationals.from_signed(fact.value or "") if claim is None else facts.value_at(claim, case or {})
+            wanted = (
+                rationals.from_signed(fact.value or "")
+                if claim is None
+                else facts.value_at(claim, case or {}, opposite(fact.side))
+            )
             require(
                 facts.meets(fact.side, reached, wanted, claim is not None and claim.strict), "the parts give the claim"
             )

@@ -7,8 +7,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from synth.algebra import balls
 from synth.algebra import expr as ex
-from synth.algebra import irrationals
 from synth.algebra.expr import Expr
 from synth.base.rationals import INFINITY, Q
 
@@ -46,15 +46,19 @@ def _product(a: Enclosure, b: Enclosure) -> Enclosure:
 
 
 def _monotone(node: Expr, args: list[Enclosure]) -> Enclosure:
-    """A power or a logarithm, which is monotone in each argument where the first is positive."""
-    exact = all(low == high for low, high in args)
-    regular = (args[0][0] > 0 or (args[0][0] == 0 < args[1][0] and node.op != "log")) and (
-        node.op != "log" or args[1][0] > 1
-    )
+    """A function, a power or a logarithm, on a range where it is monotone in each argument."""
+    exact, least = all(low == high for low, high in args), [low for low, _ in args]
+    if node.op in ("pow", "root"):
+        regular = least[0] > 0 or least[0] == 0 < least[1]
+    else:
+        positive = least[0] > 0 and (node.op != "log" or least[1] > 1)
+        regular = positive or node.op in ("exp", "harmonic", "normal_cdf")
     if not (exact or regular) or any(abs(end) == INFINITY for arg in args for end in arg):
         raise NoValue("a power or a logarithm is outside its range", False)
-    corners = [(ex.log if node.op == "log" else ex.root)(*map(ex.num, ends)) for ends in itertools.product(*args)]
-    ends = [end for c in corners for end in (irrationals.enclosure(c) if c.inexact else [c.data])]
+    corners = [
+        ex.BUILDERS["root" if node.op == "pow" else node.op](*map(ex.num, ends)) for ends in itertools.product(*args)
+    ]
+    ends = [end for c in corners for end in balls.enclosure(c)]
     return min(ends), max(ends)
 
 

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from synth.algebra import balls, intervals
 from synth.algebra import expr as ex
-from synth.algebra import intervals
-from synth.algebra.evaluation import evaluate, evaluator, plain
+from synth.algebra.evaluation import evaluate, evaluator, plain, substituted
 from synth.algebra.expr import Expr
 from synth.algebra.variables import Variable
 from synth.base import rationals
-from synth.base.errors import Source
+from synth.base.errors import InternalError, Source
 from synth.base.rationals import INFINITY
 from synth.lang import tasks
 from synth.lang.problem import Bound, Question, Side, Task, opposite
@@ -62,8 +62,19 @@ def constant(value: Any) -> Bound:
     return Bound(ex.ZERO if infinite else ex.num(value), ex.truth(infinite), rationals.ratio(value))
 
 
-def value_at(bound: Bound, state: dict[str, Any]) -> Any:
-    return INFINITY if evaluate(bound.infinite, state) else evaluate(bound.value, state)
+def value_at(bound: Bound, state: Mapping[str, Any], side: Side | None = None) -> Any:
+    """With a `side`, an irrational value gives way to a rational just on that side of it."""
+    if evaluate(bound.infinite, state):
+        return INFINITY
+    if side is None or not bound.value.inexact:
+        return evaluate(bound.value, state)
+    return balls.enclosure(substituted(bound.value, list(state), list(state.values())))[side == "upper"]
+
+
+def uncrossed(lower: Any, upper: Any) -> tuple[Any, Any]:
+    if lower > upper:
+        raise InternalError(f"the checker has accepted a lower bound {float(lower)} above an upper one, {float(upper)}")
+    return lower, upper
 
 
 def meets(side: Side, value: Any, wanted: Any, strict: bool) -> bool:
@@ -113,7 +124,8 @@ def require_settles(task: Task, kind: Kind, fact: Fact) -> None:
 
 
 def require_contradicts(fact: Fact, claim: Bound, state: dict[str, Any]) -> None:
-    refuted = meets(fact.side, rationals.from_signed(fact.value or ""), value_at(claim, state), strict=not claim.strict)
+    claimed = value_at(claim, state, opposite(fact.side))
+    refuted = meets(fact.side, rationals.from_signed(fact.value or ""), claimed, strict=not claim.strict)
     require(refuted, "the proved bound contradicts the claim")
 
 
@@ -128,9 +140,12 @@ class Starts:
     def entries(self) -> list[tuple[Any, ...]]:
         return self.states if self.width == len(self.names) else [state[: self.width] for state in self.states]
 
-    def wanted(self, bound: Bound) -> list[Any]:
+    def wanted(self, bound: Bound, side: Side) -> list[Any]:
+        """In each state, a number which a bound on this side must meet in order to meet the given one."""
         if not bound.value.names and not bound.infinite.names:
-            return [value_at(bound, {})] * len(self.states)
+            return [value_at(bound, {}, opposite(side))] * len(self.states)
+        if bound.value.inexact:
+            return [value_at(bound, dict(zip(self.names, state)), opposite(side)) for state in self.states]
         values = evaluator((bound.infinite, bound.value), self.names)
         return [INFINITY if infinite else value for infinite, value in map(values, self.states)]
 

@@ -18,8 +18,8 @@ from synth.base.rationals import Q
 from synth.lang import tasks
 from synth.lang.problem import Task
 from synth.model import wp
-from synth.model.system import Location, System, with_counter, with_parameter
-from synth.proof.certificate import Sector
+from synth.model.system import Integrals, Location, System, integrated, with_counter, with_parameter
+from synth.proof.certificate import Sector, SideCondition
 from synth.proof.smt import solver
 
 
@@ -53,6 +53,7 @@ class Obligation:
     conclusion: Expr
     sides: tuple[Expr, Expr] | None = None
     sectors: tuple[Sector, ...] = ()
+    by_balls: bool = False
 
     @property
     def violation(self) -> Expr:
@@ -75,7 +76,7 @@ def at_most(name: str, place: str, premise: Expr, left: Operand, right: Operand)
 
 
 def discharge(obligation: Obligation, seconds: float = 10**6) -> solver.Answer:
-    answer = solver.solve(obligation.violation, seconds, obligation.sectors)
+    answer = solver.solve(obligation.violation, seconds, obligation.sectors, obligation.by_balls)
     if answer.status == "unknown":
         raise Undecided(obligation.name, f"is undecided at {obligation.place}: the solver answered unknown")
     if answer.status == "sat":
@@ -114,6 +115,9 @@ class Reader:
     def scheduled(self, texts: Sequence[str] | None) -> Reader:
         """For the Markov chain that is left when a proof names its choices."""
         return self if texts is None else Reader(self.task, wp.scheduled(self.system, self.per_loop(texts)))
+
+    def integrated(self, integrals: Integrals) -> Reader:
+        return Reader(self.task, integrated(self.system, integrals))
 
     def with_names(self, counter: str | None, limit: str | None) -> Reader:
         """The system with a count of steps and a symbolic bound, neither of which changes its value."""
@@ -169,3 +173,7 @@ class Strengthened:
 
     def characteristic(self, index: int, values: wp.PerLocation) -> Expr:
         return wp.characteristic(self.system.locations[index], wp.within(self.regions, values), self.damping)
+
+
+Rule = Callable[[Strengthened, wp.PerLocation, Reader, SideCondition], Iterator[Obligation]]
+"""States what makes a subinvariant a lower bound."""

@@ -3,21 +3,50 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, Literal
 
 from synth.base import rationals
+from synth.base.errors import InternalError
 from synth.lang import tasks
-from synth.lang.problem import SIDES, Problem, Side
+from synth.lang.problem import SIDES, Problem, Side, opposite
 from synth.model.system import ENTRY
 from synth.proof import checker, combination, facts, wording
 from synth.proof.certificate import Certificate, Combination, Fact, Kind, PartProof, Proof
 from synth.proof.obligations import require
-from synth.proof.results import Explanation, Result
 from synth.proof.wording import Statement
 
+Verdict = Literal["proved", "refuted", "unknown"]
+Number = Fraction | float
+"""An exact fraction, or `math.inf` with either sign."""
 _SECONDS_AN_OBLIGATION = 20
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """`lower` and `upper` are proved constants, where there are any, and `exact` says that the two sides meet.
+
+    After a refutation they hold at `witness`, and `reason` states them. The formulas are those that `infer` has found.
+    """
+
+    verdict: Verdict
+    claim: str
+    lower: Number | None = None
+    upper: Number | None = None
+    exact: bool = False
+    reason: str = ""
+    witness: dict[str, Fraction] | None = None
+    warnings: tuple[str, ...] = ()
+    certificate: Certificate | None = field(default=None, repr=False)
+    lower_formula: str | None = None
+    upper_formula: str | None = None
+    about: Statement | None = field(default=None, repr=False, compare=False)
+    explanations: tuple[Any, ...] = field(default=(), repr=False)
+
+    @property
+    def proved(self) -> bool:
+        return self.verdict == "proved"
 
 
 @dataclass(frozen=True)
@@ -29,7 +58,8 @@ class Accepted:
     proof: Proof | None
     witness: dict[str, str] | None = None
     part: int | None = None
-    explanations: tuple[Explanation, ...] = ()
+    explanations: tuple[Any, ...] = ()
+    """The search's own words, each with a `side` and a `part`. They are only passed on."""
 
 
 def _witness(problem: Problem, kind: Kind, fact: Fact) -> dict[str, str] | None:
@@ -119,7 +149,10 @@ class Ledger:
     def value(self, side: Side) -> Any:
         if side in self.sides:
             return rationals.from_signed(self.sides[side][0].value or "0")
-        return rationals.INFINITY if side == "upper" else rationals.Q(0) if self.about.direct else -rationals.INFINITY
+        if side == "upper":
+            return rationals.INFINITY
+        safe = self.about.direct and all(fact.at is None for fact, _ in self.sides.values())
+        return rationals.Q(0) if safe else -rationals.INFINITY  # that no gain is negative rests on safety
 
     def enter(self, accepted: Accepted) -> None:
         if accepted.kind == "refute":
@@ -132,25 +165,29 @@ class Ledger:
                 value is not None and facts.meets(fact.side, value, self.value(fact.side), True)
             ):
                 self.sides[fact.side] = fact, accepted
+        if self.kind == "bound":
+            facts.uncrossed(self.value("lower"), self.value("upper"))
+        elif self.refutation is not None and opposite(self.refutation.facts[0].side) in self.sides:
+            raise InternalError("the checker has accepted both a proof of a claim and its refutation")
 
     @property
     def complete(self) -> bool:
         return checker.is_complete(self.kind, self.about.claims, [fact for fact, _ in self.sides.values()])
 
-    def _result(self, kind: Kind, chosen: Sequence[tuple[Fact, Accepted]], **fields: Any) -> Result:
+    def _result(self, kind: Kind, chosen: Sequence[tuple[Fact, Accepted]], **fields: Any) -> Judgement:
         sources = {id(accepted): accepted for _, accepted in chosen}.values()
         kept = [narrowed(one, [fact for fact, accepted in chosen if accepted is one]) for one in sources]
         proofs = tuple(accepted.proof for accepted in kept if accepted.proof is not None)
         settled = proofs and fields["verdict"] != "unknown"
-        return Result(
+        return Judgement(
             **{"claim": wording.claim(self.about), **fields},
-            proofs=tuple(dict.fromkeys(e for accepted in kept for e in accepted.explanations)),
+            explanations=tuple(dict.fromkeys(e for accepted in kept for e in accepted.explanations)),
             warnings=self.about.warnings,
             about=self.about,
             certificate=Certificate(kind, self.about.problem, proofs) if settled else None,
         )
 
-    def result(self) -> Result:
+    def result(self) -> Judgement:
         about, chosen = self.about, [self.sides[side] for side in sorted(self.sides)]
         if (refutation := self.refutation) is not None:
             fact, witness = refutation.facts[0], refutation.witness
@@ -183,7 +220,7 @@ class Ledger:
         )
 
 
-def inference(problem: Problem, accepted: Sequence[Accepted]) -> Result:
+def inference(problem: Problem, accepted: Sequence[Accepted]) -> Judgement:
     """The result of `infer`, from accepted proofs of the claims that it has put into the problem."""
     about = wording.statement(tasks.load(problem))
     ledger = Ledger("prove", about)

@@ -6,14 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from synth.algebra import expr as ex
 from synth.algebra import printing
-from synth.algebra.expr import Expr
-from synth.algebra.printing import show
 from synth.base import rationals
 from synth.lang.problem import Problem, Question, Side, opposite
 from synth.proof import facts
-from synth.proof.certificate import Fact, SideCondition
+from synth.proof.certificate import Fact
 
 
 @dataclass(frozen=True)
@@ -104,31 +101,3 @@ def refutation(about: Statement, fact: Fact, witness: Mapping[str, str] | None) 
     )
     about = replace(about, measure=about.measure + ", under some scheduler," * ("every scheduler" in about.states))
     return bounds(about, [fact], states, max(15, len(str(int(value / gap))) + 2) if gap else 15)
-
-
-def _rule(parts: SideCondition) -> str:
-    return f"{parts.rule} ({side_condition(parts)})"
-
-
-def side_condition(parts: SideCondition) -> str:
-    words = [f"c = {parts.constant}"] if parts.constant else []
-    words += [f"margin {parts.margin}"] if parts.margin else []
-    words += [f"bounded: {', '.join(parts.bounded)}"] if parts.bounded else []
-    if (core := parts.core) is not None:
-        weight = f" times the supermartingale {' | '.join(core.weights)}" if core.weights else ""
-        words.append(f"outside {' | '.join(core.regions)}, at most {core.rest}{weight}; inside, {_rule(core.inside)}")
-    words += [f"phase {number}: {_rule(phase.side_condition)}" for number, phase in enumerate(parts.phases, 1)]
-    words += [f"r = {' | '.join(parts.ranking)}"] if parts.ranking else []
-    if (witness := parts.witness) is not None:
-        variants = ", then ".join(" | ".join(variant) for variant in witness.variants)
-        falling = f"the variant {variants} (at most {witness.ceiling}) falls or " if variants else ""
-        words.append(f"exit witness: {falling}the run stops with probability >= {witness.chance}")
-    return "; ".join(words)
-
-
-def _summands(function: Expr) -> list[tuple[Expr, Expr]]:
-    return [piece for piece in printing.pieces(function) if piece[1] is not ex.ZERO] or [(ex.TRUE, ex.ZERO)]
-
-
-def cases(functions: Sequence[Expr]) -> tuple[tuple[tuple[str, str], ...], ...]:
-    return tuple(tuple((show(condition), show(value)) for condition, value in _summands(f)) for f in functions)

@@ -12,7 +12,7 @@ from typing import Any
 from synth.base import files
 from synth.base.errors import InputError
 from synth.base.rationals import Q
-from synth.proof.results import Number
+from synth.proof.verdict import Number
 from synth.runs import executors, judging, qvbs, rows, suites, tables
 from synth.runs.suites import Case
 from synth.search.requests import Input

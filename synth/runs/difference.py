@@ -16,8 +16,8 @@ from synth.base.errors import InputError, InternalError, Source
 from synth.lang import tasks
 from synth.lang.pgcl import parser
 from synth.lang.problem import Problem
-from synth.proof.results import Verdict
-from synth.search import race, requests, workers
+from synth.proof.verdict import Verdict
+from synth.search import answering, requests, workers
 from synth.search.requests import Formula, Input, Values
 
 TERMS = (
@@ -102,7 +102,7 @@ def diff(
     except workers.Stopped as cause:
         return Difference("unknown", reason=f"reading the program {cause}")
     for text in programs:
-        result = race.run(
+        result = answering.run(
             replace(
                 job, problem=replace(job.problem, text=text), timeout=deadline - time.monotonic(), keep_proofs=False
             )

@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 from synth.base import machine
 from synth.base.errors import InputError, InternalError, missing_extra
 from synth.engines.job import Job, Send
-from synth.proof.results import Result
-from synth.search import race, workers
+from synth.report.results import Result
+from synth.search import answering, workers
 
 _ENGINES = (
     "z3",
@@ -57,7 +57,7 @@ def answer(job: Job, warm: bool = True) -> Answer:
         warm_up([job.problem.language])
     began = time.monotonic()
     try:
-        result = race.run(job)
+        result = answering.run(job)
     except InputError as error:
         return replace(_failed(str(error).splitlines()[0], time.monotonic() - began), error=str(error))
     except InternalError as error:

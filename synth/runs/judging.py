@@ -11,7 +11,7 @@ from typing import Any
 from synth.base import rationals
 from synth.base.errors import InputError, Unsupported
 from synth.lang.problem import SIDES
-from synth.proof.results import Result
+from synth.report.results import Result
 from synth.runs import executors
 from synth.runs.suites import Case
 from synth.search import workers

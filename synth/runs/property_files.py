@@ -13,7 +13,7 @@ from synth.base.errors import InputError
 from synth.engines.job import Job, Send
 from synth.lang import tasks
 from synth.lang.prism import properties
-from synth.proof.results import Result
+from synth.report.results import Result
 from synth.runs import executors
 from synth.search import race, workers
 

@@ -13,7 +13,7 @@ from synth.algebra.printing import show_number
 from synth.base import limits, rationals
 from synth.base.errors import InputError, TooLarge
 from synth.base.rationals import Q
-from synth.proof.results import Number
+from synth.proof.verdict import Number
 from synth.runs.tables import Record
 from synth.search import requests
 

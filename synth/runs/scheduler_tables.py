@@ -12,9 +12,10 @@ from synth.base.errors import InputError
 from synth.engines.analysis import schedulers
 from synth.lang import tasks
 from synth.lang.problem import Task
-from synth.proof.certificate import Certificate, Combination, ExactTable, PackedTable, Park, PartProof
+from synth.proof.certificate import Certificate, Combination, ExactTable, Moments, PackedTable, Park, PartProof
 from synth.proof.obligations import Reader
-from synth.proof.results import Result
+from synth.report.pieces import pieces
+from synth.report.results import Result
 from synth.runs import tables
 from synth.search import workers
 
@@ -55,6 +56,8 @@ def _rows(task: Task, proof: PartProof) -> Iterator[tuple[str, int, str, int]]:
                 choice,
             )
         return
+    if isinstance(proof, Moments):
+        return
     read = Reader(task, task.system)
     read, texts = (
         (read, proof.superinvariant.scheduler)
@@ -62,7 +65,7 @@ def _rows(task: Task, proof: PartProof) -> Iterator[tuple[str, int, str, int]]:
         else (read.with_names(proof.counter, proof.limit), proof.scheduler)
     )
     for place, function in enumerate(read.per_loop(texts) if texts else ()):
-        for condition, number in printing.pieces(function):
+        for condition, number in pieces(function):
             yield proof.facts[0].side, place, printing.show(condition), int(number.data)
 
 

@@ -14,9 +14,8 @@ from synth.engines.analysis import pretty, probes
 from synth.lang.problem import SIDES, Question, Side, opposite
 from synth.proof import facts, verdict
 from synth.proof.certificate import Fact
-from synth.proof.results import Result
 from synth.proof.smt import solver
-from synth.proof.verdict import Accepted
+from synth.proof.verdict import Accepted, Judgement
 
 
 def completed(question: Question, state: Mapping[str, Any]) -> dict[str, Any]:
@@ -51,7 +50,7 @@ def best(question: Question, found: Sequence[Accepted]) -> list[Accepted]:
     return chosen
 
 
-def combined(question: Question, parts: Sequence[Accepted], sides: Sequence[Side]) -> Result | None:
+def combined(question: Question, parts: Sequence[Accepted], sides: Sequence[Side]) -> Judgement | None:
     """The question's formula with those of its parts put in. Raises `Rejected` if they do not bound it."""
     names, value, admitted = list(question.formula.parts), question.formula.value, facts.admitted(question)
     bounds: dict[tuple[str, Side], Expr] = {(name, "lower"): ex.ZERO for name in names}

@@ -82,7 +82,7 @@ class _Search:
 
     def refute(self, state: dict[str, Any], ends: dict[Side, Any], parts: Sequence[Accepted]) -> bool:
         for side, claim in self.question.claims.items():
-            if facts.meets(opposite(side), ends[opposite(side)], facts.value_at(claim, state), not claim.strict):
+            if facts.meets(opposite(side), ends[opposite(side)], facts.value_at(claim, state, side), not claim.strict):
                 whole = state if self.question.formula.among is not None else formulas.completed(self.question, state)
                 at, value = (
                     {name: rationals.ratio(x) for name, x in whole.items()},
@@ -168,7 +168,9 @@ class _Search:
 
 def _infer_directly(search: _Search) -> None:
     if search.question.tasks[0].aggregate != "all":
-        result = race.run(replace(search.job, mode="bound", timeout=(search.deadline - time.monotonic()) * _RESERVE))
+        job = replace(search.job, mode="bound", timeout=(search.deadline - time.monotonic()) * _RESERVE)
+        standings = Standings(job)
+        result = standings.result(race.contest(job, standings, search.progress)[0])
         texts = [
             None if v is None else rationals.ratio(v).replace("inf", "infinity") for v in (result.lower, result.upper)
         ]
@@ -185,6 +187,9 @@ def run(job: Job, deadline: float, send: Send) -> None:
     if search.question.tasks:
         Context(replace(job, mode="bound", part=0), deadline, send).require_initial_state()
     states = combination.states(search.question, search.question.formula.among)
+    filtered = [over.among for over in search.question.formula.filters.values() if over.among is not None]
+    if not states or not all(map(search.question.states_among, filtered)):
+        send(Note("warning", "a filter ranges over no state", "filter"))
     if job.mode == "bound" or (job.mode == "prove" and None not in states):
         search.by_numbers(states)
         return

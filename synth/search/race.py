@@ -10,21 +10,32 @@ from dataclasses import replace
 from typing import Any
 
 from synth.base import machine
-from synth.base.errors import InputError, InternalError, NegativeGain
+from synth.base.errors import InputError, InternalError
 from synth.engines import cegis, chain, equations
+from synth.engines.board import Board
 from synth.engines.job import Engine, Job, Note, Send, Start
-from synth.proof.results import Result
 from synth.search import workers
 from synth.search.standings import Standings
 
 ENGINES = (chain.ENGINE, cegis.ENGINE, equations.ENGINE, cegis.NONLINEAR)
 NAMES = ("auto", *(engine.name for engine in ENGINES if " " not in engine.name))
 Progress = Callable[[str], None]
+Whole = Callable[[Job, float, Send], None]
+"""Answers a question that takes several races, before a deadline."""
 _GLANCE_SECONDS = 0.2
 
 
-def _work(engine: Engine, job: Job, deadline: float, megabytes: float, first: bool, send: Send) -> None:
-    """The first worker also speaks for the question, and takes over if that is more than one search for the engines."""
+def _work(
+    engine: Engine,
+    job: Job,
+    deadline: float,
+    megabytes: float,
+    board: Board,
+    first: bool,
+    whole: Whole | None,
+    send: Send,
+) -> None:
+    """The first worker also speaks for the question, and runs `whole` if that is more than one race."""
     from synth.engines import loading
     from synth.engines.context import Context
     from synth.proof import wording
@@ -35,11 +46,9 @@ def _work(engine: Engine, job: Job, deadline: float, megabytes: float, first: bo
         for warning in loading.warnings(job, question) if job.part is None else ():
             send(Note("warning", warning, warning))
     if job.part is not None or (question.direct and job.mode != "infer"):
-        pkgutil.resolve_name(engine.plan)(Context(job, deadline, send, megabytes))
-    elif first:
-        from synth.search import parts
-
-        parts.run(replace(job, problem=question.problem), deadline, send)
+        pkgutil.resolve_name(engine.plan)(Context(job, deadline, send, megabytes, board))
+    elif first and whole is not None:
+        whole(replace(job, problem=question.problem), deadline, send)
 
 
 def _entrants(job: Job, start: Start) -> list[Engine]:
@@ -50,17 +59,21 @@ def _entrants(job: Job, start: Start) -> list[Engine]:
     return [engine for engine in ENGINES if engine.name == job.engine and start is Start.AT_ONCE]
 
 
-def _messages(crew: workers.Workers, job: Job, deadline: float) -> Iterator[tuple[str, Any]]:
+def _messages(crew: workers.Workers, job: Job, deadline: float, whole: Whole | None) -> Iterator[tuple[str, Any]]:
     """With None as a message now and then, so that the caller can look at the clock."""
     megabytes = job.max_memory or machine.available_megabytes() * workers.MEMORY_SHARE
     first, on_call, spare = (_entrants(job, start) for start in (Start.AT_ONCE, Start.ON_CALL, Start.ON_A_FREE_CORE))
     if job.mode == "infer" and job.part is None:
         first, on_call, spare = first[:1], [], []
 
+    board = Board()
+
     def start(engines: list[Engine]) -> None:
         for engine in engines:
             crew.start(
-                engine.name, functools.partial(_work, engine, job, deadline, megabytes, engine is first[0]), megabytes
+                engine.name,
+                functools.partial(_work, engine, job, deadline, megabytes, board, engine is first[0], whole),
+                megabytes,
             )
 
     start(first)
@@ -86,11 +99,13 @@ def prepare(jobs: Sequence[Job]) -> None:
             pkgutil.resolve_name(engine.prepare)(jobs)
 
 
-def contest(job: Job, standings: Standings, progress: Progress | None = None) -> tuple[bool, float]:
+def contest(
+    job: Job, standings: Standings, progress: Progress | None, whole: Whole | None = None
+) -> tuple[bool, float]:
     """Returns whether the time ran out, and the memory that was taken."""
     fault: InternalError | None = None
     with workers.Workers() as crew:
-        for engine, message in _messages(crew, job, time.monotonic() + job.timeout):
+        for engine, message in _messages(crew, job, time.monotonic() + job.timeout, whole):
             if isinstance(message, InputError):
                 raise message
             if isinstance(message, InternalError):
@@ -109,16 +124,3 @@ def contest(job: Job, standings: Standings, progress: Progress | None = None) ->
     if fault is not None and not standings.finished:
         raise fault
     return timed_out, crew.megabytes
-
-
-def run(job: Job, progress: Progress | None = None) -> Result:
-    began, standings = time.monotonic(), Standings(job)
-    try:
-        timed_out, megabytes = contest(job, standings, progress)
-    except NegativeGain:
-        if job.problem.split is not None:
-            raise
-        job = replace(job, problem=replace(job.problem, split="parts"))
-        standings, left = Standings(job), job.timeout - (time.monotonic() - began)
-        timed_out, megabytes = contest(replace(job, timeout=left), standings, progress)
-    return replace(standings.result(timed_out), seconds=time.monotonic() - began, megabytes=megabytes)

@@ -11,10 +11,10 @@ from typing import Any
 from synth.base import rationals
 from synth.engines.job import Job, Note
 from synth.lang.problem import SIDES, Side
-from synth.proof import verdict
-from synth.proof.results import Result
-from synth.proof.verdict import Accepted, Ledger
+from synth.proof import facts, verdict
+from synth.proof.verdict import Accepted, Judgement, Ledger
 from synth.proof.wording import Statement
+from synth.report.results import Result
 
 _ADVICE = (
     "Next, try a longer --timeout, `synth infer` or `synth bound` to see what can be proved, "
@@ -43,23 +43,24 @@ class Standings:
         self.notes: dict[str, dict[str, str]] = defaultdict(dict)
         self.early: list[Accepted] = []
         self.parts: list[Accepted] = []
-        self.whole: Result | None = None
+        self.whole: Judgement | None = None
         self.refuted_at = self.last_news = math.inf
 
-    def take(self, message: Statement | Note | Accepted | Result) -> None:
+    def take(self, message: Statement | Note | Accepted | Judgement) -> None:
         if isinstance(message, Accepted) or (isinstance(message, Note) and message.kind == "standstill"):
             self.last_news = time.monotonic()
         if isinstance(message, Statement):
             self.ledger = Ledger("prove" if self.job.mode == "prove" else "bound", message)
         elif isinstance(message, Note):
             self.notes[message.kind][message.topic] = message.text
-        elif isinstance(message, Result):
+        elif isinstance(message, Judgement):
             self.whole = message
         else:
             self.early.append(message)
             self.refuted_at = min(self.refuted_at, time.monotonic() if message.kind == "refute" else math.inf)
             if self.job.part is not None:
                 self.parts = [*filter(None, (self._outlasting(old, message) for old in self.parts)), message]
+                facts.uncrossed(self.value("lower"), self.value("upper"))
         while self.ledger is not None and self.early:
             self.ledger.enter(self.early.pop(0))
 
@@ -108,7 +109,7 @@ class Standings:
         ending = f"the time limit of {self.job.timeout:g} s is reached" if timed_out else "every method has been tried"
         if self.ledger is None:
             return Result("unknown", "", reason=f"the input was still being read: {'; '.join(limits) or ending}")
-        result = self.whole or self.ledger.result()
+        result = Result.of(self.whole or self.ledger.result())
         result = replace(result, warnings=(*result.warnings, *self.notes["warning"].values()))
         if undefined := self.notes["final"].get("no value"):
             return replace(result, reason=undefined)

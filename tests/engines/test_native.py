@@ -10,9 +10,9 @@ from support import MODELS, SYNTH
 
 import synth
 from synth.algebra import expr as ex
-from synth.engines.chain.explore import Explorer
-from synth.engines.chain.native.assembly import Program
-from synth.engines.chain.native.specialising import Specialised
+from synth.engines.chain.exploring.assembly import Program
+from synth.engines.chain.exploring.explorer import Explorer
+from synth.engines.chain.exploring.specialising import Specialised
 from synth.lang import tasks
 from synth.proof import facts
 from synth.search import requests

@@ -8,7 +8,7 @@ import pytest
 from support import command
 
 import synth
-from synth.engines.chain import sharing
+from synth.engines.chain.exploring import sharing
 from synth.lang import tasks
 from synth.search import requests
 

@@ -48,7 +48,7 @@ def test_a_counterexample_has_the_true_power():
 @pytest.mark.parametrize("base", [Q(0), Q(1, 4), Q(1), Q(9, 4), Q(-4)])
 @pytest.mark.parametrize("halves", [-3, -1, 1, 2, 5])
 def test_facts_about_a_root_hold_where_it_is_rational(base, halves):
-    node, unknown = ex.root(R, ex.var("e", "real")), ex.var("u", "real")
+    unknown = ex.var("u", "real")
     value = Q(gmpy2.isqrt(base.numerator), gmpy2.isqrt(base.denominator)) ** halves if base > 0 else 0
-    for fact in powers.root_facts(unknown, node, R, ex.num(Q(halves, 2))) if halves % 2 or base > 0 else ():
+    for fact in powers.root_facts(unknown, R, ex.num(Q(halves, 2))) if halves % 2 or base > 0 else ():
         assert evaluate(fact, {"r": base, "u": value})

@@ -1,6 +1,7 @@
 """Cells: the polyhedra on which every condition of an expression is decided, so that it is one quotient.
 
-A condition that is not linear is followed both ways without a cut. That can only enlarge a cell.
+A condition that is not linear is followed both ways without a cut, unless its range decides it.
+That can only enlarge a cell.
 """
 
 from __future__ import annotations
@@ -69,11 +70,11 @@ class Cell:
         names = {node.data: axis for node, axis in self.axes.items() if node.op == "var"}
         return [{name: Q(g[axis], g[0]) for name, axis in names.items()} for g, _ in self.cone.rays if g[0]]
 
-    def far_states(self) -> list[dict[str, Q]]:
+    def far_states(self, distance: int = _FAR) -> list[dict[str, Q]]:
         """One state far out along each ray."""
         names = {node.data: axis for node, axis in self.axes.items() if node.op == "var"}
         vertex, rays = self.vertices()[0], [g for g in self.cone.generators if not g[0]]
-        return [{name: vertex[name] + _FAR * g[axis] for name, axis in names.items()} for g in rays]
+        return [{name: vertex[name] + distance * g[axis] for name, axis in names.items()} for g in rays]
 
 
 class _Fork(Exception):
@@ -109,6 +110,12 @@ class _Evaluation:
         difference = atom.args[0]
         value = self.of(difference)
         if any(len(axes) > 1 or growth for _, axes, growth in value.top):
+            box = {
+                node.data: self.cell.extent(((axis, 1),)) for node, axis in self.cell.axes.items() if node.op == "var"
+            }
+            low, high = intervals.extent(difference, box)
+            if (low is not None and low > 0) or (high is not None and high < 0):
+                return high is not None and high < 0 and atom.op != "eq"
             raise _Fork([(self.cell, {atom: True}, atom), (self.cell, {atom: False}, ~atom)])
         linear = polyhedra.form({axes[0] if axes else 0: Q(c) for (_, axes, _), c in value.top.items()})
         signs = {(v > 0) - (v < 0) for g in self.cell.cone.generators if (v := apply(linear, g)) or g[0]}
@@ -161,7 +168,9 @@ class _Evaluation:
                 return self.of(e.args[1] if self.of(e.args[0]) else e.args[2])
             case "inv":
                 return self._inverse(e.args[0])
-        return self._power(*e.args)
+            case "pow":
+                return self._power(*e.args)
+        raise Unsupported("templates need polynomials and powers")
 
     def _inverse(self, e: Expr) -> Quotient:
         if e.op == "mul":

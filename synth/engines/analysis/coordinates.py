@@ -27,6 +27,12 @@ def guard_atoms(location: Location) -> list[Expr]:
     return [atom for atom in ex.atoms(*guards) if atom.names <= set(location.names)]
 
 
+def payoff_atoms(location: Location) -> list[Expr]:
+    """The comparisons in the postexpectation, as they read where the run ends."""
+    found = ex.atoms(*(outcome.worth for outcome in location.outcomes()))
+    return [atom for atom in found if atom.names <= set(location.names)]
+
+
 def moves(system: System, places: Sequence[int], e: Expr) -> list[Expr]:
     """What the steps among some locations add to an expression."""
     steps = (o for place in places for o in wp.outcomes(system.locations[place]) if o.target in places)
@@ -58,7 +64,7 @@ def counted(system: System, places: Sequence[int], atom: Expr) -> Expr:
 def exponents(system: System, places: Sequence[int]) -> list[Expr]:
     """The integers that may be exponents in the value of some locations, one for each form in their guards."""
     locations = [system.locations[place] for place in places]
-    atoms = [atom for location in locations for atom in guard_atoms(location)]
+    atoms = [atom for location in locations for atom in (*guard_atoms(location), *payoff_atoms(location))]
     moving = (atom for atom in atoms if ex.is_affine(atom.args[0]) and moves(system, places, atom.args[0]))
     found: dict[Expr, Expr] = {}
     for atom in moving:

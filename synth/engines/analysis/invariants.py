@@ -6,13 +6,14 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from synth.algebra import expr as ex
-from synth.algebra import intervals, printing
+from synth.algebra import intervals
 from synth.algebra.evaluation import evaluator
 from synth.algebra.expr import Expr
 from synth.engines.analysis.cells import bounding_box
 from synth.model import wp
 from synth.model.system import ENTRY, System
 from synth.proof.smt import solver
+from synth.report.pieces import tighten
 
 _SECONDS = 3
 _MOST_GUESSES = 150
@@ -109,7 +110,7 @@ def infer(system: System, start: Expr, regions: wp.PerLocation | None = None, th
 
 def _essential(conditions: list[Expr], context: Expr) -> Expr:
     """The conjunction, without the parts that the context and the others imply."""
-    parts = ex.conjuncts(printing.tighten(ex.conj(conditions)))
+    parts = ex.conjuncts(tighten(ex.conj(conditions)))
     for part in reversed(list(parts)):
         others = [other for other in parts if other is not part]
         if solver.solve(ex.conj([context, *others, ~part]), _SECONDS).status == "unsat":

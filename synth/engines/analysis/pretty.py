@@ -15,11 +15,12 @@ from typing import Any
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
-from synth.algebra.printing import show, tighten
+from synth.algebra.printing import show
 from synth.algebra.quotients import Field, Quotient, from_flint
 from synth.base.errors import Unsupported
 from synth.lang.problem import Problem
 from synth.proof.smt import cases, solver
+from synth.report.pieces import tighten
 
 _MOST_ARRANGEMENTS = 32
 _MOST_CONDITIONS = 40
@@ -163,6 +164,16 @@ def _essential(condition: Expr, premise: Expr) -> Expr:
         others = [other for other in parts if other is not part]
         parts = others if _never(ex.conj([premise, *others, ~part])) else parts
     return ex.conj(parts)
+
+
+def plain_test(test: Expr, premise: Expr) -> Expr:
+    """A comparison as the signs of its factors, less those that the premise settles."""
+    with contextlib.suppress(Unsupported):
+        test = cases.normalised(test, ())[0]
+    for atom in ex.atoms(test):
+        if _never(premise & atom) or _never(premise & ~atom):
+            test = ex.replace(test, atom, ex.truth(_never(premise & ~atom)))
+    return test
 
 
 def upright(e: Expr) -> Expr:

@@ -94,7 +94,7 @@ def merit(bound: Bound, side: Side, scales: list[list[dict[str, Any]]]) -> tuple
     found: list[Any] = []
     for states in scales:
         try:
-            values = [max(0, facts.value_at(bound, state)) for state in states]
+            values = [max(0, facts.value_at(bound, state, side)) for state in states]
         except Unsupported:
             values = [0 if side == "lower" else math.inf]
         found += [values.count(math.inf), sum(value for value in values if value != math.inf)]

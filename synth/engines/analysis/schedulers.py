@@ -12,6 +12,7 @@ from synth.algebra.expr import Expr
 from synth.base.errors import InputError
 from synth.model.system import Location, System
 from synth.proof.certificate import ExactTable, PackedTable
+from synth.report.pieces import pieces
 
 _MOST_FIXED, _MOST_SWITCHING = 8, 6
 _MOST_SHOWN = 6
@@ -66,7 +67,7 @@ def in_words(system: System, scheduler: Sequence[Expr] | None) -> tuple[str, ...
     lines = []
     for index in _places(system) if scheduler is not None else ():
         location = system.locations[index]
-        for condition, number in printing.pieces((scheduler or [])[index]):
+        for condition, number in pieces((scheduler or [])[index]):
             choice = name(location, int(number.data)) if number.op == "num" else f"choice {printing.show(number)}"
             where = "" if condition is ex.TRUE else f" if {printing.show(condition)}"
             lines.append(

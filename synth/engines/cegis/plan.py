@@ -53,7 +53,7 @@ class _Plan:
         if (side, state) in self.suspects or len(self.suspects) >= _MOST_SUSPECTS or (state is None and not everywhere):
             return
         self.suspects.append((side, state))
-        value = facts.value_at(claim, state or {})
+        value = facts.value_at(claim, state or {}, side)
         if (value, side) not in ((0, "lower"), (rationals.INFINITY, "upper")):
             past = replace(facts.constant(_HUGE if value == rationals.INFINITY else value), strict=not claim.strict)
             self.aim(

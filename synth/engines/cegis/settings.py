@@ -9,14 +9,16 @@ from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.base.errors import Unsupported
 from synth.engines.analysis import invariants
-from synth.engines.cegis import bases, families
+from synth.engines.cegis import families
 from synth.engines.cegis import loop as cegis
 from synth.engines.cegis.side_conditions import Stopping, texts
 from synth.engines.cegis.specifications import Aim
 from synth.engines.cegis.templates import Template, by_conditions
 from synth.engines.context import Context
+from synth.engines.shapes import powers
 from synth.lang.problem import Side
 from synth.model import wp
+from synth.model.system import Integrals
 from synth.proof.obligations import Reader, Strengthened
 from synth.proof.smt import solver
 
@@ -39,6 +41,7 @@ class Setting:
     limit_from: int = 1
     depth: int = 1
     scheduler: tuple[Expr, ...] | None = None
+    integrals: Integrals = "moments"
 
     @property
     def named(self) -> tuple[str, ...] | None:
@@ -46,7 +49,8 @@ class Setting:
 
     @functools.cached_property
     def read(self) -> Reader:
-        return Reader(self.context.task, self.context.system).with_names(self.counter, self.limit).scheduled(self.named)
+        read = Reader(self.context.task, self.context.system).integrated(self.integrals)
+        return read.with_names(self.counter, self.limit).scheduled(self.named)
 
     @functools.cached_property
     def loop(self) -> Strengthened:
@@ -82,10 +86,10 @@ class Setting:
     def _bases(self, family: families.Family, aim: Aim, mentioned: list[Expr]) -> dict[Expr, list[Expr]]:
         """Raises `Unsupported` if there are none, or only those that the family's usual form has."""
         system, lower = self.loop.system, aim.side == "lower"
-        derive = functools.partial(bases.derive, system, mentioned, digits=5 if aim.samples else 10)
+        derive = functools.partial(powers.derive, system, mentioned, digits=5 if aim.samples else 10)
         found = usual = derive(lower)
         if family.roots != 1:
-            found = derive(not lower) if family.roots else bases.named(system, mentioned)
+            found = derive(not lower) if family.roots else powers.named(system, mentioned)
         if not (found or family.bases) or (family.roots != 1 and found == usual):
             raise Unsupported("")
         return found

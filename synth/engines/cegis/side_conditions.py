@@ -17,6 +17,7 @@ from synth.engines.cegis import loop as cegis
 from synth.engines.cegis.templates import Template
 from synth.engines.cegis.witnesses import least_constant, valid
 from synth.model import wp
+from synth.model.system import integrated
 from synth.proof.certificate import ExitWitness, SideCondition
 from synth.proof.obligations import Reader, Rejected, Strengthened
 from synth.proof.rules import bounded_differences, bounded_updates, subinvariance
@@ -32,6 +33,15 @@ _MOST_WORK = 6000
 
 def texts(functions: Sequence[Expr]) -> tuple[str, ...]:
     return tuple(show(function) for function in functions[1:])
+
+
+def _majorant(e: Expr) -> Expr:
+    """With a linear function above each logarithm and harmonic number, since the LP knows only polynomials."""
+    return ex.rewrite(e, e.names, lambda node: node.args[0] * 2 if node.op in ("ln", "log", "harmonic") else node)
+
+
+def _by_moments(loop: Strengthened) -> Strengthened:
+    return replace(loop, system=integrated(loop.system, "moments"))
 
 
 def _solution(
@@ -79,7 +89,9 @@ class Stopping:
         found = None if self.exactly is None else self.exactly(self.loop, cost)
         if found is not None and self.holds(cost, SideCondition("summable", ranking=texts(found))):
             return found
-        return _solution(self.loop, specifications.dominating(cost), self.effort, self.depth)
+        return _solution(
+            _by_moments(self.loop), specifications.dominating(list(map(_majorant, cost))), self.effort, self.depth
+        )
 
     @functools.cached_property
     def ranking(self) -> list[Expr] | None:

@@ -10,12 +10,14 @@ from synth.algebra.expr import Expr
 from synth.algebra.printing import show
 from synth.base import rationals
 from synth.base.errors import Unsupported
+from synth.engines import shapes
 from synth.engines.analysis import coordinates, regions
 from synth.engines.analysis.cells import bounding_box
 from synth.engines.analysis.regions import Direction
 from synth.engines.cegis import refinement
 from synth.engines.cegis.side_conditions import Stopping, texts
 from synth.engines.cegis.witnesses import least_constant, valid
+from synth.engines.shapes.loops import Loop
 from synth.model import wp
 from synth.proof.certificate import Core, SideCondition
 from synth.proof.obligations import Strengthened
@@ -32,22 +34,35 @@ def _wall_sets(loop: Strengthened) -> Iterator[list[Direction]]:
         yield every
 
 
+def _is_supermartingale(loop: Strengthened, w: wp.PerLocation) -> bool:
+    falls = loop.below("", lambda i: loop.next_value(i, w), w.__getitem__)
+    return valid(itertools.chain(loop.below("", lambda i: 0, w.__getitem__), falls))
+
+
+def _slow_weights(loop: Strengthened) -> Iterator[list[Expr]]:
+    """Those of the catalogue that grow like a logarithm."""
+    places = [index for index, _, live in loop.heads() if live is not ex.FALSE]
+    seen = Loop(loop.system, places, ex.disj(live for _, _, live in loop.heads()))
+    for term in (term for terms in shapes.proposed(seen, lambda kind: kind.weight) for term in terms):
+        options = (
+            [term + offset if term.names <= set(at.names) else ex.ZERO for at in loop.system.locations]
+            for offset in _OFFSETS[::2]
+        )
+        yield from itertools.islice((w for w in options if _is_supermartingale(loop, w)), 1)
+
+
 def _weights(stopping: Stopping, lower: wp.PerLocation, walls: Sequence[Direction]) -> Iterator[list[Expr]]:
-    """Supermartingales that grow towards the walls: the function times a distance, or one that the LP finds."""
+    """Supermartingales that grow towards the walls: the function times a distance, a slow one, or the LP's."""
     loop = stopping.loop
     floors = [[d.form * d.sign for d in walls if d.place == index] for index in range(len(lower))]
     if len({tuple(own) for own in floors if own}) == 1 and len(own := next(filter(None, floors))) <= 2:
         distance = own[0] if len(own) == 1 else ex.maximum(*own)
         for offset in _OFFSETS:
             w = [f * (distance + offset) if floor else ex.ZERO for f, floor in zip(lower, floors)]
-            if valid(
-                itertools.chain(
-                    loop.below("", lambda i: 0, w.__getitem__),
-                    loop.below("", lambda i: loop.next_value(i, w), w.__getitem__),
-                )
-            ):
+            if _is_supermartingale(loop, w):
                 yield w
                 break
+    yield from _slow_weights(loop)
     if (found := stopping.supermartingale_above(floors)) is not None:
         yield found
 
@@ -56,7 +71,9 @@ def decaying(loop: Strengthened, lower: wp.PerLocation) -> list[Expr]:
     """The powers and quotients in a function that change while the run is live."""
     places = [index for index, _, live in loop.heads() if live is not ex.FALSE]
     moving = coordinates.written_within(loop.system, places)
-    return [node for node in ex.walk(lower[i] for i in places) if node.op in ("pow", "inv") and node.names & moving]
+    return [
+        node for node in ex.walk(lower[i] for i in places) if node.op in ("pow", "inv", "exp") and node.names & moving
+    ]
 
 
 def _rests(loop: Strengthened, lower: wp.PerLocation, bound: Expr) -> Iterator[Expr]:
@@ -81,7 +98,11 @@ def search(stopping: Stopping, lower: wp.PerLocation, weighted: bool) -> SideCon
         )
         within = Stopping(inside, read, stopping.effort)
         for w in _weights(stopping, lower, walls) if weighted else [[ex.ONE] * len(lower)]:
-            for rest in [ex.inv(bound)] if weighted else _rests(loop, lower, bound):
+            for rest in (
+                [ex.inv(ex.ln(bound) + 1 if any(f.inexact for f in w) else bound)]
+                if weighted
+                else _rests(loop, lower, bound)
+            ):
                 small = least_constant(
                     loop, lambda c: valid(outside.below("", lower.__getitem__, lambda i: c * rest * w[i]))
                 )

@@ -38,7 +38,9 @@ _Move = tuple[int, ...] | None
 
 def _fails_at_a_glance(violation: Expr) -> bool:
     """Z3 is slow to find a state in which a power is large or small, so some such states are tried first."""
-    if len(names := sorted(violation.names)) > _MOST_NAMES or not any(n.op == "pow" for n in ex.walk((violation,))):
+    if len(names := sorted(violation.names)) > _MOST_NAMES or not any(
+        n.op in ("pow", "exp") for n in ex.walk((violation,))
+    ):
         return False
     state = solver.solve(ex.conj(filter(cases.is_linear, ex.conjuncts(violation))), _SECONDS).state
     holds = evaluator([violation], names)
@@ -49,9 +51,9 @@ def _fails_at_a_glance(violation: Expr) -> bool:
     return False
 
 
-def valid(obligations: Iterator[Obligation]) -> bool:
+def valid(obligations: Iterator[Obligation], seconds: float = _SECONDS) -> bool:
     violations = (obligation.violation for obligation in obligations)
-    return all(not _fails_at_a_glance(v) and solver.solve(v, _SECONDS).status == "unsat" for v in violations)
+    return all(not _fails_at_a_glance(v) and solver.solve(v, seconds).status == "unsat" for v in violations)
 
 
 def size_of_parameters(loop: Strengthened) -> Expr:
@@ -147,9 +149,16 @@ def _candidates(loop: Strengthened) -> list[list[Expr]]:
     return orders + points[:_MOST_POINTS] + list(found.values())[:_MOST_DISTANCES]
 
 
+def _far_point(draw: Draw, share: Q) -> Expr:
+    """The least value, a usual one or a large one, of a draw that is not uniform."""
+    values: Any = {"normal": (-5, 0, 5), "exponential": (Q(1, 1000), 1, 8)}.get(draw.law, (0, 1, 8))
+    point = ex.num(values[(share >= Q(1, 2)) + (share > Q(1, 2))])
+    return ex.minimum(point, draw.valid[0]) if draw.law == "binomial" else point
+
+
 def _quantile(draw: Draw, share: Q) -> Expr:
     if draw.law != "uniform" or not draw.parameters:
-        return ex.num(share) if draw.law == "uniform" else draw.usual
+        return ex.num(share) if draw.law == "uniform" else _far_point(draw, share)
     return ex.floor(draw.parameters[0] + (draw.parameters[1] + 1 - draw.parameters[0]) * share)
 
 
@@ -212,6 +221,9 @@ def exit_witness(loop: Strengthened) -> ExitWitness | None:
     parameters = {variable.name for variable in loop.system.parameters}
     fixed = sorted({weight.data for weight in weights if weight.op == "num"}, reverse=True)
     guesses = [*map(ex.num, fixed[:2] + fixed[-1:]), *(w for w in weights if w.names and w.names <= parameters)]
+    size = size_of_parameters(loop)
+    bases = (n.args[0] for n in ex.walk(chances.values()) if n.op == "pow" and ex.between(0, n.args[0], 1) is ex.TRUE)
+    guesses += [ex.power(base, size) for base in bases if size.names and size.sort == "int"]
     chance = next((guess for guess in dict.fromkeys(guesses) if likely(guess)), None)
     if chance is None:
         odds = least_constant(loop, lambda c: likely(ex.inv(c)), degree=2)

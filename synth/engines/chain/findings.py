@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from synth.base import rationals
-from synth.engines.chain.solution import Solved
+from synth.engines.chain.solving.solution import Solved
 from synth.engines.context import Context
 from synth.lang.problem import Side, opposite
 from synth.proof import facts
@@ -63,7 +63,7 @@ def _refutation(context: Context, sample: Sample, solved: Solved, side: Side) ->
     claim, other = context.task.claims[side], opposite(side)
     if other == solved.scheduled and not context.task.one_scheduler_suffices(other, refuting=True):
         return None
-    values, wanted = solved.values[other], sample.starts.wanted(claim)
+    values, wanted = solved.values[other], sample.starts.wanted(claim, other)
     beaten = _meeting(other, values, wanted, not claim.strict)
     at = None
     if context.task.one_state_suffices(side):
@@ -87,7 +87,7 @@ def supported(context: Context, sample: Sample, solved: Solved) -> tuple[Kind, t
             return "refute", (refutation,)
         if side != solved.scheduled or context.task.one_scheduler_suffices(side):
             claim = context.task.claims[side]
-            met = _meeting(side, solved.values[side], sample.starts.wanted(claim), claim.strict)
+            met = _meeting(side, solved.values[side], sample.starts.wanted(claim, side), claim.strict)
             if context.task.one_state_suffices(side):
                 at = _state(context, sample, met.index(True)) if any(met) else None
                 found += [] if at is None else [context.fact(side, None, at)]

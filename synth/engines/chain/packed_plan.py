@@ -8,19 +8,22 @@ from typing import TYPE_CHECKING
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
-from synth.algebra.printing import show, tighten
+from synth.algebra.printing import show
 from synth.base.errors import Unsupported
 from synth.engines.analysis import regions
-from synth.engines.chain import explore, findings, packed, sharing
-from synth.engines.chain.native import machine
-from synth.engines.chain.run import ChainRun
-from synth.engines.chain.solution import Solved
+from synth.engines.chain import findings
+from synth.engines.chain.exploring import machine, sharing
+from synth.engines.chain.exploring.explorer import Explorer
+from synth.engines.chain.run import ChainRun, Growth
+from synth.engines.chain.solving import moments, packed
+from synth.engines.chain.solving.solution import Solved
 from synth.model import batches
+from synth.report.pieces import tighten
 
 if TYPE_CHECKING:
     from synth.engines.chain.far.surround import Surround
 
-_GROWTH, _CHEAP = 6, 100_000
+_GROWTH, _LEAST_GROWTH, _CHEAP = 6, 1.3, 100_000
 _LEAST_TO_GIVE_UP = 1_500_000
 """Bounds that stand still on fewer states may be waiting for a long counter."""
 _BYTES_A_STATE, _BYTES_AN_EDGE = 130, 22
@@ -34,8 +37,8 @@ _WAIT_FACTOR = 1.3
 
 class _Rounds:
     def __init__(self, run: ChainRun) -> None:
-        shared = sharing.explored(run.system, len(run.entries)) if run.sample.whole else None
-        self.run, self.explorer = run, shared or explore.Explorer(run.system, run.regions, run.entries)
+        shared = sharing.explored(run.system, len(run.entries)) if run.sample.whole and run.counter is None else None
+        self.run, self.explorer = run, shared or Explorer(run.explored, run.regions, run.entries)
         self.origin = regions.origin(run.system, run.context.admitted if run.sample.whole else ex.TRUE) | run.origin
         self.distance, self.before, self.round_states = 8, (0.5, 1), math.inf
         self.surround: Surround | None = None
@@ -81,6 +84,8 @@ class _Rounds:
 
     def _solved(self, chain: packed.Chain, complete: bool, precision: float) -> Solved:
         outside = self.run.outside(chain.closed)
+        if self.run.counter is not None:
+            return moments.closely(self.run.system, self.run.counter, chain, outside, precision)
         columns = chain.columns(
             outside, precision, exact_ones=self.run.job.mode == "prove" or self.run.job.part is not None
         )
@@ -131,6 +136,7 @@ class _Rounds:
             and not run.converges()
             and not run.context.regions
             and run.beyond is not None
+            and run.counter is None
         ):
             from synth.engines.chain.far import surround
 
@@ -139,36 +145,37 @@ class _Rounds:
         self.give_way(factor * explored, run.began + _HEAD_START_SECONDS - time.monotonic())
 
 
-def grow(run: ChainRun) -> bool | None:
-    """True if the chain is complete and solved well enough, None if it needs the exact path, False otherwise."""
+def _room_to_grow(rounds: _Rounds, solved: Solved, seconds: float) -> float:
+    """The factor by which the next round may have more states, after one that took some seconds. 0 if there is none."""
+    run, glued = rounds.run, bool(rounds.surround and rounds.surround.ends)
+    # With formulas, the time of a small round went into them, whatever the size of the table.
+    affordable = _GROWTH if glued and solved.states < _CHEAP else run.context.seconds_left() / (1.5 * seconds)
+    if affordable < _LEAST_GROWTH:
+        run.stopped_growing(solved.states, "a larger one would not be done within the time limit")
+    elif glued and run.most_states / solved.states < _LEAST_GROWTH:  # formulas need a whole box
+        run.stopped_growing(solved.states, "--max-states leaves no room for a larger box")
+    elif run.stalled() and solved.states > _LEAST_TO_GIVE_UP:
+        run.at_a_standstill()
+    else:
+        return min(_GROWTH, affordable, run.most_states / solved.states if glued else _GROWTH)
+    return 0
+
+
+def grow(run: ChainRun) -> Growth:
     rounds = _Rounds(run)
     while True:
         started, complete = time.monotonic(), rounds.explore()
         last = complete and not len(rounds.explorer.inside(rounds.explorer.unexpanded(), run.regions))
         full = not complete and rounds.at_limit()
-        solutions = [
-            rounds.solve(maximum, complete, last) for maximum in run.optima if maximum == run.optima[0] or not run.done
-        ]
-        solved = solutions[-1]
-        if full:
-            run.stopped_growing(solved.states)
+        wanted = (maximum for maximum in run.optima if maximum == run.optima[0] or not run.done)
+        solutions = [rounds.solve(maximum, complete, last) for maximum in wanted]
+        states = solutions[-1].states
         if last:
-            run.whole_size = solved.states
-            return True if run.done or all(map(run.sharp, solutions)) or solved.states > _LARGEST_EXACT else None
-        affordable = run.context.seconds_left() / (1.5 * (time.monotonic() - started))
-        if rounds.surround and rounds.surround.ends and solved.states < _CHEAP:
-            affordable = _GROWTH  # the time went into the formulas, whatever the size of the table
-        if run.done or full:
-            return False
-        if affordable < 1.3:
-            run.stopped_growing(solved.states, "a larger one would not be done within the time limit")
-            return False
-        if rounds.surround and rounds.surround.ends:  # formulas need a whole box
-            affordable = min(affordable, run.most_states / solved.states)
-            if affordable < 1.3:
-                run.stopped_growing(solved.states, "--max-states leaves no room for a larger box")
-                return False
-        if run.stalled() and solved.states > _LEAST_TO_GIVE_UP:
-            run.at_a_standstill()
-            return False
-        rounds.enlarge(solved.states, complete, min(_GROWTH, affordable))
+            run.whole_size = states
+            settled = run.done or all(map(run.sharp, solutions)) or states > _LARGEST_EXACT
+            return Growth.SOLVED if settled else Growth.NEEDS_EXACT_NUMBERS
+        if full:
+            run.stopped_growing(states)
+        if run.done or full or not (factor := _room_to_grow(rounds, solutions[-1], time.monotonic() - started)):
+            return Growth.STOPPED
+        rounds.enlarge(states, complete, factor)

@@ -5,15 +5,19 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 
-from synth.base.errors import Unsupported
+from synth.base.errors import InputError, Unsupported
 from synth.engines.analysis import probes
-from synth.engines.chain import exact, exact_plan
+from synth.engines.chain import exact_plan
+from synth.engines.chain.exploring.likeliest import Explorer
 from synth.engines.chain.findings import Sample
-from synth.engines.chain.run import ChainRun
+from synth.engines.chain.run import ChainRun, Growth
 from synth.engines.context import Context
+from synth.model import counters
+from synth.model.states import FaultReached
 from synth.model.system import ENTRY
 from synth.proof import facts
 from synth.proof.facts import Starts
+from synth.proof.obligations import Rejected
 
 _SMALL = 600
 
@@ -58,37 +62,61 @@ def _samples(context: Context) -> Iterator[Sample]:
 
 
 def _solve_if_small(run: ChainRun) -> bool:
-    explorer = exact.Explorer(run.system, run.regions, run.entries)
+    explorer = Explorer(run.explored, run.regions, run.entries)
     explorer.grow(min(_SMALL + len(run.entries), run.most_states), whole=True)
     if explorer.exhausted:
-        return exact_plan.solve(run, explorer, ["quick"])
+        return exact_plan.solve(run, explorer, [exact_plan.Way.QUICKLY])
     if run.job.mode == "bound" and (run.context.regions or run.runaways):
         # The initial states alone give a first answer, in case the time runs out in the first real round.
-        first = exact.Explorer(run.system, run.regions, run.entries)
+        first = Explorer(run.explored, run.regions, run.entries)
         first.grow(0)
-        exact_plan.solve(run, first, ["quick"])
+        exact_plan.solve(run, first, [exact_plan.Way.QUICKLY])
     return False
 
 
-def _solve(run: ChainRun) -> bool:
-    """True if the whole chain of the regions was solved."""
+def _solve(run: ChainRun) -> Growth:
     with contextlib.suppress(Unsupported):  # floats can enclose what no exact number holds
         if len(run.entries) <= _SMALL and _solve_if_small(run):
-            return True
+            return Growth.SOLVED
     from synth.engines.chain import packed_plan
 
     with contextlib.suppress(Unsupported):
-        if run.job.precision > 0 and (finished := packed_plan.grow(run)) is not None:
-            return finished
+        if run.job.precision > 0 and (growth := packed_plan.grow(run)) is not Growth.NEEDS_EXACT_NUMBERS:
+            return growth
     return exact_plan.grow(run)
+
+
+def _counter(context: Context) -> str | None:
+    """A variable without a bound that only adds up, and that the user's regions do not read."""
+    system, read = context.system, frozenset().union(*(region.names for region in context.regions.values()))
+    paid = frozenset().union(*(o.worth.names for place in system.locations[1:] for o in place.outcomes()))
+    for variable in system.variables:
+        if variable.high is None and variable.name in (paid & system.written) - read:
+            with contextlib.suppress(Unsupported):
+                counters.levels(system, variable.name)
+                return variable.name
+    return None
+
+
+def _search(context: Context, sample: Sample) -> tuple[ChainRun, Growth]:
+    """Without a counter in the states, unless it turns out to go down."""
+    if (counter := _counter(context)) is not None:
+        try:
+            return (search := ChainRun(context, sample, counter)), _solve(search)
+        except InputError as error:
+            if not error.cause.startswith(counters.NO_COUNTER):
+                raise
+        except (FaultReached, Rejected, Unsupported):
+            pass
+    return (search := ChainRun(context, sample)), _solve(search)
 
 
 def run(context: Context) -> None:
     try:
         context.work_on(context.task.for_tables)
         for sample in _samples(context):
-            search = ChainRun(context, sample)
-            if (_solve(search) or search.done) and sample.whole and context.job.mode == "bound":
+            search, growth = _search(context, sample)
+            if (growth is Growth.SOLVED or search.done) and sample.whole and context.job.mode == "bound":
                 context.note("final", "")
             if search.done:
                 return

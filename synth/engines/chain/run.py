@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import functools
 import math
 import time
@@ -15,14 +16,15 @@ from synth.base.machine import peak_megabytes
 from synth.engines.analysis import regions, schedulers
 from synth.engines.chain import findings, tails
 from synth.engines.chain.findings import Sample
-from synth.engines.chain.solution import Solved, uses
+from synth.engines.chain.solving.solution import Solved, uses
 from synth.engines.context import Context
 from synth.lang.problem import Side
+from synth.model import counters
 from synth.model.system import ENTRY
-from synth.proof.certificate import Beyond, Far
-from synth.proof.obligations import Reader
-from synth.proof.results import Explanation
+from synth.proof.certificate import Beyond, Far, Moments
+from synth.proof.lemmas import side_of
 from synth.proof.tables import borders
+from synth.report.explanations import Explanation
 
 _STALLS = 2
 _QUICK = 30
@@ -30,6 +32,16 @@ _WIDEST = 2**21
 _AS_GOOD_AS_0, _FEW = 1e-180, 20_000
 """Floats bound a reward of 0 only by a tiny number. With few states, exact numbers are worth their time."""
 _LONGEST_SHOWN = 80
+
+
+class Growth(enum.Enum):
+    """How a series of ever larger tables has ended."""
+
+    SOLVED = enum.auto()
+    """The whole chain of the regions, as precisely as is of use."""
+    NEEDS_EXACT_NUMBERS = enum.auto()
+    STOPPED = enum.auto()
+    """Before the chain was whole: the job is done, a limit is reached, or the bounds stand still."""
 
 
 def _shortfall(solved: Solved) -> str:
@@ -57,10 +69,13 @@ def _formulas(solved: Solved, side: Side) -> str:
 
 
 class ChainRun:
-    """The search from one sample of initial states."""
+    """The search from one sample of initial states. A `counter` is left out of the states."""
 
-    def __init__(self, context: Context, sample: Sample) -> None:
+    def __init__(self, context: Context, sample: Sample, counter: str | None = None) -> None:
         self.context, self.sample, self.system, self.job = context, sample, context.system, context.job
+        self.counter = counter
+        self.explored = self.system if counter is None else counters.levels(self.system, counter)[0]
+        """The system whose states the table lists."""
         self.regions = [context.regions.get(index, ex.TRUE) for index in range(len(self.system.locations))]
         self.entries = sample.starts.entries()
         self.measure_room()
@@ -87,7 +102,10 @@ class ChainRun:
         return found
 
     def outside(self, closed: bool) -> borders.Outside:
-        return borders.outside(Reader(self.context.task, self.system), None if closed else self.beyond)
+        """With the lemmas that the other engines have proved by now."""
+        if not closed and self.beyond is not None and self.counter is None:
+            self.beyond = replace(self.beyond, lemmas=tails.lemmas(self.context))
+        return borders.outside(self.context.whole_task, None if closed else self.beyond)
 
     @property
     def done(self) -> bool:
@@ -128,8 +146,11 @@ class ChainRun:
                 for f in found
             ]
             far = tuple(formula for formula in solved.far if uses(found, formula.side))
-            proof = solved.proof(found, None if vouches or self.beyond is None else replace(self.beyond, far=far))
-            named = schedulers.summary(self.system, proof)
+            beyond = None if vouches or self.beyond is None else replace(self.beyond, far=far)
+            if beyond is not None:
+                beyond = replace(beyond, lemmas=tuple(one for one in beyond.lemmas if uses(found, side_of(one))))
+            proof = solved.proof(found, beyond)
+            named = () if isinstance(proof, Moments) else schedulers.summary(self.system, proof)
             explanations = [replace(e, scheduler=named) if e.side == solved.scheduled else e for e in explanations]
             if rejection := context.submit(kind, proof, explanations, seconds=60):
                 context.note("obstacle", f"the checker rejected a table: {rejection}", "table")
@@ -173,7 +194,7 @@ class ChainRun:
 
     def _near_claim(self, solved: Solved) -> bool:
         claim = self.context.task.claims.get("lower")
-        pairs = set(zip(solved.values["lower"], self.sample.starts.wanted(claim))) if claim else ()
+        pairs = set(zip(solved.values["lower"], self.sample.starts.wanted(claim, "lower"))) if claim else ()
         return all(value >= wanted * (1 - 1e-4) for value, wanted in pairs) and bool(pairs)
 
     def at_a_standstill(self) -> None:
@@ -200,4 +221,6 @@ class ChainRun:
         unwritten = {name: ends for name, ends in self.origin.items() if name not in self.system.written}
         free = [index for index in self.system.loops if index not in self.context.regions]
         boxes = {i: intervals.implied(places[i].domain & ~places[i].final, unwritten) for i in free}
-        return regions.runaways(self.system, boxes, self.system.variables, _WIDEST)
+        return regions.runaways(
+            self.system, boxes, [v for v in self.system.variables if v.name != self.counter], _WIDEST
+        )

@@ -16,11 +16,14 @@ from synth.base import rationals
 from synth.base.errors import Unsupported
 from synth.engines.analysis import schedulers
 from synth.engines.context import Context
+from synth.engines.shapes import powers
+from synth.lang.problem import SIDES
 from synth.model import wp
 from synth.model.system import END
-from synth.proof import facts
-from synth.proof.certificate import Beyond, Superinvariant
+from synth.proof import checker, facts
+from synth.proof.certificate import Beyond, Lemma, Superinvariant
 from synth.proof.facts import Goal
+from synth.proof.lemmas import side_of
 from synth.proof.obligations import Reader
 from synth.proof.rules import park
 from synth.proof.smt import solver
@@ -31,6 +34,8 @@ _MOST_POWERS = 4
 _FLOOR = rationals.Q(1, 10**60)
 """Added to a tail that decays, so that its values stay within the range of the floating-point path."""
 _MOST_OUTCOMES = 100
+_MOST_LEMMAS, _LONGEST_LEMMA = 2, 2500
+"""A table evaluates each lemma on its whole border, and the checker judges it again in each round."""
 
 
 def _ceiling(context: Context, safety: tuple[str, ...]) -> str | None:
@@ -57,7 +62,7 @@ def _tails(
     context: Context, names: Sequence[str], best: bool, scheduler: tuple[Expr, ...] | None = None
 ) -> Iterator[tuple[list[Expr], Superinvariant]]:
     """Park bounds with their functions. The `best` ones are least at the start, and have one kind of power each."""
-    from synth.engines.cegis import bases, families, refinement, specifications
+    from synth.engines.cegis import families, refinement, specifications
     from synth.engines.cegis import loop as cegis
     from synth.engines.cegis.settings import Setting
     from synth.engines.cegis.side_conditions import texts
@@ -68,14 +73,14 @@ def _tails(
     ranking = setting.stopping.ranking if context.system.must_end else []
     trees = {index: by_conditions(live, [place.final]) for index, place, live in loop.heads()}
     for family in map(families.shipped, names) if ranking is not None else ():
-        found = bases.derive(loop.system, [], growing=False) if family.uses(families.BASE) else {}
-        for powers in (
+        found = powers.derive(loop.system, [], growing=False) if family.uses(families.BASE) else {}
+        for bases in (
             [{form: found[form]} for form in found][:_MOST_POWERS]
             if best
             else [found] * (bool(found) or not family.uses(families.BASE))
         ):
             template, specification = (
-                Template(loop, family, trees, powers),
+                Template(loop, family, trees, bases),
                 specifications.superinvariant(aim if best else None),
             )
             attempts = cegis.attempts(template, specification, refinement.by_values_then_cells, setting.effort)
@@ -123,3 +128,15 @@ def decaying(context: Context, known: Beyond) -> Beyond:
             if found and (chosen is None or ex.lt(start, chosen[0]) is ex.TRUE):
                 chosen = start, replace(found[0][1], functions=tuple(map(show, joint[1:])))
     return known if chosen is None else Beyond(known.safety, tail=chosen[1])
+
+
+def lemmas(context: Context) -> tuple[Lemma, ...]:
+    """The latest formulas of the other engines, if they speak of the schedulers that their side may."""
+    found: list[Lemma] = []
+    for side in SIDES:
+        own = [lemma for lemma in dict.fromkeys(context.board.lemmas()) if side_of(lemma) == side]
+        usable = [
+            one for one in own if not checker.names_choices(one, side) or context.task.one_scheduler_suffices(side)
+        ]
+        found += [lemma for lemma in usable if len(repr(lemma)) < _LONGEST_LEMMA][-_MOST_LEMMAS:]
+    return tuple(found)

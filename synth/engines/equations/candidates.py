@@ -1,40 +1,39 @@
-"""Solutions of the equation that may be the value, and the proofs that they bound it."""
+"""A function that may be the value or a bound on it, and the proofs that it is one."""
 
 from __future__ import annotations
 
 import contextlib
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from synth.algebra import expr as ex
-from synth.algebra import printing
 from synth.algebra.expr import Expr
 from synth.base.errors import Unsupported
-from synth.engines.analysis import coordinates, invariants, pretty, schedulers
-from synth.engines.cegis import loop as cegis
+from synth.engines.analysis import coordinates, pretty
 from synth.engines.cegis import submission, vanishing
 from synth.engines.cegis.settings import Setting
 from synth.engines.cegis.side_conditions import Stopping, texts
 from synth.engines.cegis.witnesses import valid
-from synth.engines.context import Context
 from synth.engines.equations import closed_forms, finite
-from synth.lang.problem import Side
+from synth.lang.problem import SIDES, Side
 from synth.model import wp
 from synth.model.system import ENTRY
-from synth.proof.certificate import Fact, Kind, Phase, SideCondition
+from synth.proof.certificate import Fact, Kind, Lemma, Phase, SideCondition
 from synth.proof.obligations import Strengthened
 from synth.proof.smt import cases
+from synth.report.pieces import pieces
 
 Scheduler = tuple[Expr, ...] | None
-_MOST_SCHEDULERS = 12
-_MOST_SOLUTIONS = 2
+_SECONDS = 4
 
 
 def _exactly(loop: Strengthened, cost: wp.PerLocation) -> list[Expr] | None:
+    if any(wp.CHOICE.data in o.condition.names for at in loop.system.locations if at.hidden for o in wp.outcomes(at)):
+        return None  # the solution at a point of choice would read the choice
     with contextlib.suppress(Unsupported):
-        return next((functions for functions, _ in closed_forms.solve(loop, cost)), None)
+        return next((functions for functions, _ in closed_forms.Search(loop, cost)), None)
     return None
 
 
@@ -60,13 +59,16 @@ def _alone(stopping: Stopping, lower: wp.PerLocation) -> SideCondition | None:
 class Candidate:
     """`setting` has the invariants, and the scheduler for which the `functions` solve the equation.
 
-    `regimes` are ranges of the parameters that may need side conditions of their own.
+    `regimes` are ranges of the parameters that may need side conditions of their own. A fitted function is meant for
+    only one of the `sides`. A `ranking` supermartingale may be known for the scheduler.
     """
 
     setting: Setting
     functions: list[Expr]
     regimes: Sequence[Expr] = ()
     chain: finite.Chain | None = None
+    sides: Sequence[Side] = SIDES
+    ranking: list[Expr] | None = None
 
     def __post_init__(self) -> None:
         self.found: dict[tuple[Side, bool], tuple[Setting, SideCondition | None, list[Expr] | None] | None] = {}
@@ -81,7 +83,7 @@ class Candidate:
             return [a & b for a, b in zip(self.setting.regions, self.chain.region(self.chain.gaining))]
         places = self.setting.context.system.locations
         zero = [
-            ex.disj(c for c, value in printing.pieces(f) if value is ex.ZERO) if not at.hidden else ex.FALSE
+            ex.disj(c for c, value in pieces(f) if value is ex.ZERO) if not at.hidden else ex.FALSE
             for at, f in zip(places, self.functions)
         ]
         return [ex.TRUE, *(region & ~trap for region, trap in zip(self.setting.regions[1:], zero[1:]))]
@@ -118,7 +120,7 @@ class Candidate:
         step = (lambda i: loop.characteristic(i, f), f.__getitem__)[:: 1 if side == "upper" else -1]
         stopping, timed = Stopping(loop, setting.read, setting.effort, exactly=_exactly), None
         if not self.chain:
-            if not valid(loop.below("", *step)):
+            if not valid(loop.below("", *step), _SECONDS):
                 return None
             if stopping.countdown is not None and not loop.system.must_end:
                 timed = SideCondition("bounded time", ranking=texts(stopping.countdown))
@@ -132,15 +134,23 @@ class Candidate:
             return (setting, parts, None) if (parts := self._side_condition(setting)) else None
         if not loop.system.must_end:
             return setting, None, None
-        ranking = self.chain.solution(counting_steps=True) if self.chain else stopping.ranking
+        ranking = (
+            self.chain.solution(counting_steps=True) if self.chain else (named and self.ranking) or stopping.ranking
+        )
         return (setting, None, ranking) if ranking else None
 
     def bounds(self, side: Side, refuting: bool = False) -> bool:
         """Whether all that a proof of one side needs has been found."""
         key = side, self.setting.context.task.one_scheduler_suffices(side, refuting)
         if key not in self.found:
-            self.found[key] = self._prepare(*key)
+            self.found[key] = self._prepare(*key) if side in self.sides else None
         return self.found[key] is not None
+
+    def lemma(self, side: Side) -> Lemma | None:
+        if not self.bounds(side):
+            return None
+        setting, parts, ranking = self.found[side, self.setting.context.task.one_scheduler_suffices(side)]  # type: ignore[misc]
+        return submission.proof(setting, side, self.functions, parts, ranking)
 
     def submit(self, kind: Kind, fact: Fact) -> bool:
         context = self.setting.context
@@ -168,44 +178,4 @@ class Candidate:
             if not cases.is_linear(choice) or not choice.names <= set(location.names):
                 return None
             found.append(pretty.simplified(choice, location.domain))
-        return (
-            tuple(found)
-            if all(number.op == "num" for choice in found for _, number in printing.pieces(choice))
-            else None
-        )
-
-
-def _under(context: Context, scheduler: Scheduler, regions: list[Expr], effort: cegis.Effort) -> Iterator[Candidate]:
-    setting = Setting(context, tuple(regions), effort, scheduler=scheduler)
-    with contextlib.suppress(Unsupported):
-        for functions, regimes in itertools.islice(closed_forms.solve(setting.loop), _MOST_SOLUTIONS):
-            yield Candidate(setting, functions, regimes)
-
-
-def candidates(context: Context) -> Iterator[Candidate]:
-    system, effort = context.system, cegis.Effort()
-    if system.optimum is None:
-        with contextlib.suppress(Unsupported):
-            chain = finite.Chain(system, context.admitted)
-            assumed = ex.conj(part for part in ex.conjuncts(context.admitted) if part.names <= chain.parameters)
-            within = [
-                region & ex.conj(p for p in ex.conjuncts(assumed) if p.names <= set(at.names))
-                for region, at in zip(chain.region(range(len(chain.states))), system.locations)
-            ]
-            yield Candidate(Setting(context, tuple(within), effort), chain.solution(), chain=chain)
-    known = context.safety.invariants
-    pending: list[Scheduler] = [None] if system.optimum is None else [*schedulers.fixed(system)]
-    for scheduler in itertools.islice(pending, _MOST_SCHEDULERS):
-        for candidate in _under(context, scheduler, known, effort):
-            yield candidate
-            for maximum in (
-                []
-                if system.optimum is None
-                else [False, True]
-                if system.optimum == "all"
-                else [system.optimum == "max"]
-            ):
-                pending += [better for better in [candidate.improved(maximum)] if better and better not in pending]
-    if (related := invariants.infer(system, context.admitted, thorough=True)) != known:
-        for scheduler in pending[:_MOST_SOLUTIONS]:
-            yield from _under(context, scheduler, related, effort)
+        return tuple(found) if all(number.op == "num" for choice in found for _, number in pieces(choice)) else None

@@ -6,6 +6,7 @@ out, those that grow fastest are.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import math
@@ -13,17 +14,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from synth.algebra import balls
 from synth.algebra import expr as ex
-from synth.algebra.evaluation import evaluate
+from synth.algebra.evaluation import substituted
 from synth.algebra.expr import Expr
 from synth.algebra.quotients import Field
 from synth.base.errors import TooLarge, Unsupported
-from synth.base.rationals import Q
+from synth.engines import shapes
 from synth.engines.analysis import coordinates, pretty
 from synth.engines.analysis.cells import UNKNOWN, bounding_box, cells
 from synth.engines.cegis import families
 from synth.engines.cegis.templates import Piece, Template, by_conditions
 from synth.engines.equations import identities, linear
+from synth.engines.shapes import cases
+from synth.engines.shapes.loops import Loop
 from synth.model import wp
 from synth.proof.obligations import Strengthened
 from synth.proof.smt import solver
@@ -36,14 +40,14 @@ _BASE = ex.var("base@", "real")
 
 @functools.cache
 def _degree(e: Expr, names: frozenset[str]) -> int:
-    if not e.names & names or e.op in ("pow", "inv"):
+    if not e.names & names or e.op == "pow" or e.op == "inv" or e.op in ex.IRRATIONAL:
         return 0
     degrees = [_degree(arg, names) for arg in e.args[e.op == "ite" :]]
     return 1 if e.op == "var" else sum(degrees) if e.op == "mul" else max(degrees)
 
 
 @dataclass
-class _Group:
+class Group:
     """`functions` has those of the later groups. With a `cost`, that is the gain of a step, and they count as 0."""
 
     loop: Strengthened
@@ -58,6 +62,9 @@ class _Group:
         self.heads = [index for index in self.places if not system.locations[index].hidden]
         self.gains = [self.step(index, self.functions) for index in self.places]
         self.exponents = coordinates.exponents(system, self.places)
+        self.live = ex.disj(live for index, _, live in self.loop.heads() if index in self.heads)
+        self.close: list[tuple[Expr, float]] = []
+        """Exponents with bases that no formula holds exactly."""
         atoms = (atom for index in self.places for atom in coordinates.guard_atoms(system.locations[index]))
         self.forms = list(dict.fromkeys(a.args[0] for a in atoms if a.names & self.moving and a.args[0].sort == "int"))
 
@@ -93,7 +100,9 @@ class _Group:
         splits += [ex.lt(atom.args[0], 0) for atom in unequal[:2]]
         units = ((atom.args[0], coordinates.stride(self.system, self.places, atom.args[0])) for atom in unequal[:2])
         splits += [ex.eq(ex.floor(form / unit) * unit, form) for form, unit in units if unit != 1 or form.sort != "int"]
+        splits += cases.of_products(coordinates.guard_atoms(location))
         atoms = coordinates.branch_atoms(self.system, index) if level else []
+        atoms += coordinates.payoff_atoms(location) if level else []
         atoms += ex.atoms(*self.gains) if level > 1 else []
         usable = [
             atom for atom in dict.fromkeys(atoms) if atom.names <= set(location.names) and ex.is_affine(atom.args[0])
@@ -102,11 +111,13 @@ class _Group:
             test for a in usable[:_MOST_SPLITS] for test in ([a, ex.lt(a.args[0], 0)] if a.op == "eq" else [a])
         ]
 
-    def templates(self) -> Iterator[Template]:
-        """Ever finer pieces."""
+    def templates(self, hidden: bool = False) -> Iterator[Template]:
+        """Ever finer pieces, at the heads or also at the `hidden` locations."""
         seen = []
         for level in range(3):
-            lives = {index: live for index, _, live in self.loop.heads() if index in self.heads}
+            lives = {
+                index: live for index, _, live in self.loop.heads() if index in (self.places if hidden else self.heads)
+            }
             trees = {index: by_conditions(live, self._splits(index, live, level)) for index, live in lives.items()}
             regions = [region if index in lives else ex.FALSE for index, region in enumerate(self.loop.regions)]
             template = Template(Strengthened(self.system, regions), families.Family("", (ex.ONE,)), trees)
@@ -173,28 +184,19 @@ class _Group:
             ]
             try:
                 equations, terms = self.equations(template, degree, [ex.power(_BASE, own) * m for m in others], _BASE)
-            except TooLarge:
+            except Unsupported:
                 continue
             roots = linear.singular_bases(equations, [name for piece in terms for name in piece], _BASE)
             # A shift in the exponent of a parameter would come back as a polynomial of that degree.
             shifted = next((form for form in self.forms if not (form - own).names & self.moving), own)
-            for base in (pretty.written(equations.field, root) for root in roots):
-                found += [ex.power(base, shifted if base.names else own) * m for m in others]
-        return list(dict.fromkeys(found))[:_MOST_POWERS]
-
-    def reciprocals(self) -> list[Expr]:
-        """Of the linear factors that probabilities are divided by, and of their neighbours."""
-        weights = (o.weight for index in self.places for o in wp.outcomes(self.system.locations[index]))
-        found = []
-        for divisor in (node.args[0] for node in ex.walk(weights) if node.op == "inv" and node.names & self.moving):
-            field = Field([divisor])
-            factors = (field.polynomial(factor) for factor, _ in field.factors(field.of(divisor))[1])
-            found += [ex.inv(factor + step) for factor in factors if ex.is_affine(factor) for step in (0, -1, 1)]
+            self.close += [(shifted, root) for root in roots.close]
+            for base in [*(pretty.written(equations.field, root) for root in roots.rational), *roots.quadratic]:
+                found += [ex.power(base, own if base.op == "num" else shifted) * m for m in others]
         return list(dict.fromkeys(found))[:_MOST_POWERS]
 
     def regimes(self, multipliers: Sequence[Expr]) -> list[tuple[Expr, dict[str, Any]]]:
         """Ranges of the parameters in which each power either grows or decays, each with a state."""
-        live = ex.disj(live for index, _, live in self.loop.heads() if index in self.heads)
+        live = self.live
         bases = list(dict.fromkeys(n.args[0] for n in ex.walk(multipliers) if n.op == "pow" and n.args[0].names))[:1]
         tests = [ex.TRUE]
         if bases and not any(node.op == "pow" for node in ex.walk(bases)):
@@ -214,7 +216,10 @@ class _Group:
             regimes = self.regimes(multipliers)
             degrees = range(least, min(_HIGHEST_DEGREE, 2 * least + 2 * len(self.heads)) + 1)
             attempts = [(degree, multipliers) for degree in degrees]
-            attempts += [(least, [*multipliers, *more]) for more in [self.reciprocals()] if more]
+            for more in shapes.proposed(Loop(self.system, self.places, self.live), lambda kind: kind.exact):
+                decays = all(term.op in ("exp", "pow") for term in more)  # then no constant may hide them
+                extended = [(degree, [*multipliers, *more]) for degree in range(least, least + 2 - decays)]
+                attempts = extended + attempts if decays else attempts + extended
             solved = None
             for degree, factors in attempts:
                 try:
@@ -243,7 +248,7 @@ class _Group:
         for piece, own in zip(template.pieces, terms):
             states = _two_states(piece.premise, self.system.locations[piece.place].names, self.moving, state)
             sizes |= {name: _size(term, states) for name, term in own.items()}
-        values = linear.solve(equations.rows, sorted(sizes, key=sizes.__getitem__))
+        values = linear.solve(equations.rows, sorted(sizes, key=sizes.__getitem__), equations.tidy)
         if values is None:
             return None
         sums = [
@@ -284,9 +289,12 @@ def _two_states(
 
 def _size(term: Expr, states: Sequence[Mapping[str, Any]]) -> tuple[Any, int]:
     """How much the powers and quotients in a term grow from one state to another, and then its degree."""
+    factors = [
+        node for node in ex.walk((term,), lambda n: n.op != "ite") if node.op in ("pow", "inv", "exp", "harmonic")
+    ]
     try:
-        factors = [node for node in ex.walk((term,), lambda n: n.op != "ite") if node.op in ("pow", "inv")]
-        near, far = (math.prod(abs(Q(evaluate(node, state))) for node in factors) for state in states)
+        values = ([balls.enclosure(substituted(f, list(s), list(s.values())))[0] for f in factors] for s in states)
+        near, far = (math.prod(map(abs, own)) for own in values)
     except Unsupported:
         return math.inf, 0
     return far / near if near else 1, _degree(term, term.names)
@@ -299,16 +307,33 @@ def assembled(template: Template, values: Sequence[Expr]) -> dict[int, Expr]:
     return {piece.place: functions[piece.place] for piece in template.pieces}
 
 
-def solve(loop: Strengthened, cost: wp.PerLocation | None = None) -> Iterator[tuple[list[Expr], list[Expr]]]:
-    """Candidates for the value, or with a `cost` for the solution of `r = cost + P r` on the live states."""
-    groups = [g for g in coordinates.components(loop.system) if any(loop.regions[index] is not ex.FALSE for index in g)]
+Solution = tuple[list[Expr], list[Expr]]
+"""A function for each location, and the ranges of the parameters in which they have different forms."""
 
-    def from_group(count: int, functions: list[Expr], regimes: list[Expr]) -> Iterator[tuple[list[Expr], list[Expr]]]:
-        if not count:
+
+@dataclass
+class Search:
+    """Iterates over candidates for the value, or with a `cost` for the solution of `r = cost + P r` on the live states.
+
+    Afterwards, `unsolved` is the first group that was met without a solution, with the functions of the later ones.
+    """
+
+    loop: Strengthened
+    cost: wp.PerLocation | None = None
+    unsolved: Group | None = None
+
+    def _from(self, groups: list[list[int]], functions: list[Expr], regimes: list[Expr]) -> Iterator[Solution]:
+        if not groups:
             yield functions, regimes
             return
-        group = _Group(loop, groups[count - 1], functions, cost)
-        for found, own in group.solutions() if group.heads else [(group.completed({}, group.step), [])]:
-            yield from from_group(count - 1, found, regimes or own)
+        group, solved = Group(self.loop, groups[-1], functions, self.cost), False
+        with contextlib.suppress(Unsupported):
+            for found, own in group.solutions() if group.heads else [(group.completed({}, group.step), [])]:
+                solved = True
+                yield from self._from(groups[:-1], found, regimes or own)
+        self.unsolved = self.unsolved or (None if solved else group)
 
-    return from_group(len(groups), [ex.ZERO] * len(loop.regions), [])
+    def __iter__(self) -> Iterator[Solution]:
+        regions = self.loop.regions
+        groups = [g for g in coordinates.components(self.loop.system) if any(regions[i] is not ex.FALSE for i in g)]
+        return self._from(groups, [ex.ZERO] * len(regions), [])

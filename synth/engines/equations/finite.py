@@ -15,7 +15,7 @@ from synth.algebra.quotients import Field
 from synth.base.errors import Unsupported
 from synth.engines.analysis import pretty
 from synth.engines.cegis.side_conditions import texts
-from synth.engines.equations import linear
+from synth.engines.equations import linear, symmetry
 from synth.model import wp
 from synth.model.graphs import Graph
 from synth.model.system import END, ENTRY, System
@@ -52,9 +52,12 @@ class Chain:
 
     def __init__(self, system: System, start: Expr) -> None:
         self.system, self.parameters = system, {v.name for v in system.parameters if v.sort == "real"}
-        if not self.parameters:
-            raise Unsupported("")
         self.terms = [[v.term for v in at.variables if v.name not in self.parameters] for at in system.locations]
+        self.classes = [symmetry.representative(system, index, terms) for index, terms in enumerate(self.terms)]
+        """At each location, the values of the state that stands for a state."""
+        if not self.parameters and self.classes == self.terms:
+            raise Unsupported("")
+        self.folded = [evaluator(own, [term.data for term in terms]) for own, terms in zip(self.classes, self.terms)]
         self.tests = [self._tests(index) for index in range(len(system.locations))]
         entry = [v for v in system.locations[ENTRY].variables if v.name not in self.parameters]
         others = [v for v in system.variables if v.name not in self.parameters]
@@ -97,7 +100,7 @@ class Chain:
                     ex.substitute(outcome.updates.get(term.data, term), values).data
                     for term in self.terms[outcome.target]
                 )
-                edges.append((weight, (outcome.target, tuple(after))))
+                edges.append((weight, (outcome.target, tuple(self.folded[outcome.target](list(after))))))
         return _Step(edges, gain, stops, weights)
 
     def _per_location(self, values: Mapping[int, Expr], elsewhere: Expr | None = None) -> list[Expr]:
@@ -105,7 +108,7 @@ class Chain:
             {self.states[row][1]: v for row, v in values.items() if self.states[row][0] == i}
             for i in range(len(self.terms))
         ]
-        return [_tree(terms, found, elsewhere) for terms, found in zip(self.terms, own)]
+        return [_tree(terms, found, elsewhere) for terms, found in zip(self.classes, own)]
 
     def region(self, rows: Any) -> list[Expr]:
         return [ex.TRUE, *self._per_location(dict.fromkeys(rows, ex.TRUE), ex.FALSE)[1:]]

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 from synth.algebra import expr as ex
-from synth.algebra.evaluation import evaluate, evaluator
+from synth.algebra.evaluation import evaluator
 from synth.base import rationals
 from synth.base.errors import Unsupported
 from synth.engines.analysis import pretty, probes
 from synth.engines.context import Context
-from synth.engines.equations.candidates import Candidate, candidates
+from synth.engines.equations.candidates import Candidate
+from synth.engines.equations.sources import Sources
 from synth.lang.problem import SIDES, Bound, Side, opposite
 from synth.proof import facts
 from synth.proof.certificate import Fact
@@ -45,6 +47,18 @@ def _small_witness(context: Context, failing: ex.Expr, known: dict[str, Any]) ->
     return context.complete(known)
 
 
+def _beyond(context: Context, candidate: Candidate, side: Side, state: dict[str, Any]) -> Fact:
+    """The candidate's value at a state, rounded outward if that still contradicts the claim."""
+    value = facts.value_at(Bound(candidate.value, ex.FALSE, ""), state, side)
+    short, claimed = (
+        context.shortened(side, value),
+        facts.value_at(context.task.claims[opposite(side)], state, opposite(side)),
+    )
+    return context.fact(
+        side, short if candidate.value.inexact and facts.meets(side, short, claimed, True) else value, state
+    )
+
+
 def _decide(context: Context, candidate: Candidate) -> None:
     for side in context.open_sides:
         goal = context.goal(side)
@@ -53,11 +67,11 @@ def _decide(context: Context, candidate: Candidate) -> None:
         if answer.status == "unsat":
             candidate.submit("prove", context.fact(side))
         elif (
-            answer.status == "sat"
+            (answer.status == "sat" or failing.names and any(node.inexact for node in ex.walk((failing,))))
             and context.task.aggregate == "all"
             and candidate.bounds(opposite(side), refuting=True)
             and (state := _small_witness(context, failing, answer.state)) is not None
-            and candidate.submit("refute", context.fact(opposite(side), evaluate(candidate.value, state), state))
+            and candidate.submit("refute", _beyond(context, candidate, opposite(side), state))
         ):
             _state_value(context, candidate, list(SIDES))
             return
@@ -67,20 +81,29 @@ def _bound(context: Context, candidate: Candidate) -> None:
     """The extreme values, if the formula is a constant or the initial states are finitely many."""
     value = pretty.simplified(candidate.value, context.admitted)
     bound = Bound(value, ex.FALSE, "")
-    values = (
-        facts.starts(context.task, context.admitted, bound).wanted(bound)
-        if value.names
-        else [facts.value_at(bound, {})]
-    )
-    for side, extreme in zip(SIDES, (min(values), max(values))):
-        shown = context.shortened(side, extreme, exact=True)
+    starts = facts.starts(context.task, context.admitted, bound) if value.names else facts.Starts([], [()], 0)
+    for side, extreme in zip(SIDES, (min, max)):
+        values = starts.wanted(bound, opposite(side))
+        shown = context.shortened(side, extreme(values), exact=not value.inexact)
         if context.improves(side, shown) and not context.task.one_state_suffices(side) or len(set(values)) == 1:
             candidate.submit("bound", context.fact(side, rationals.extended(shown)))
 
 
+def _candidates(context: Context, proved: set[Side]) -> Iterator[Candidate]:
+    sources = Sources(context)
+    yield from sources.exact()
+    context.note("help", "")
+    sides = [side for side in context.open_sides if side not in proved]
+    with contextlib.suppress(Unsupported):
+        yield from sources.fitted(sides)
+        if context.job.mode == "prove" and (sources.wild or sources.unsolved and sources.unsolved.close):
+            yield from sources.fitted([opposite(side) for side in context.open_sides if opposite(side) not in sides])
+
+
 def _search(context: Context) -> None:
-    mode, proved = context.job.mode, set()
-    for candidate in candidates(context):
+    mode = context.job.mode
+    proved: set[Side] = set()
+    for candidate in _candidates(context, proved):
         context.note("progress", "checking a closed form", "equations")
         if not candidate.value.names <= {variable.name for variable in context.system.variables}:
             continue
@@ -96,6 +119,9 @@ def _search(context: Context) -> None:
                 return
         if not context.open_sides or len(set(context.best.values())) < len(context.best):
             return
+        for side in candidate.sides if mode != "infer" and len(candidate.sides) == 1 else ():
+            if (lemma := candidate.lemma(side)) is not None:
+                context.share(lemma)
 
 
 def run(context: Context) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from synth.algebra import expr as ex
@@ -85,6 +86,8 @@ class Model:
             self.starts.append(terms.condition(automaton.entry.wrapped("restrict-initial", True)))
             if terms.faults:
                 raise automaton.entry.error("unsupported: a division by a variable among the initial states")
+        local = Counter(own for automaton in self.automata for own in automaton.names if own not in self.whole.names)
+        self.network.ambiguous = {own for own, count in local.items() if count > 1}
         self._synchronise()
 
     def _constants(self) -> None:
@@ -97,7 +100,7 @@ class Model:
                 name, sort, self.terms(self.whole), entry.expression("value") if "value" in entry else None, entry.span
             )
         for name, entry in self.constants.items():
-            if isinstance(entry["type"], Entry) and name not in self.scope.open:
+            if isinstance(entry["type"], Entry) and not self._waits(name, set()):
                 terms = self.terms(self.whole)
                 self._type(name, entry, terms)
                 self._within(
@@ -106,6 +109,18 @@ class Model:
                     entry,
                     "the value of the constant",
                 )
+
+    def _waits(self, name: str, seen: set[str]) -> bool:
+        """Whether a constant's value or type needs one that has no value. That is an error only where it is read."""
+        if name in seen or name not in self.constants or name in self.scope.open:
+            return name in self.scope.open
+        seen.add(name)
+        entry, kind = self.constants[name], self.constants[name]["type"]
+        nodes = [entry.expression("value")] if "value" in entry and name not in self.scope.given else []
+        nodes += [
+            kind.expression(key) for key in ("lower-bound", "upper-bound") if isinstance(kind, Entry) and key in kind
+        ]
+        return any(self._waits(part.text, seen) for node in nodes for part in node.walk() if part.kind == "identifier")
 
     def _within(self, name: str, value: Expr, entry: Entry, what: str) -> None:
         fault = Fault(~self.network.admits(name, value), f"{what} '{name}' lies outside its type", entry.span)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 from synth.algebra import expr as ex
@@ -49,18 +49,30 @@ def is_formula(asked: str) -> bool:
     return bool(re.search(r"[\[(<>=&|]", asked))
 
 
-def listed(problem: Problem, warnings: list[str]) -> tuple[Source, list[Node], dict[str, Entry]]:
+def listed(
+    problem: Problem, warnings: list[str], names: Collection[str] = "FGXUWR"
+) -> tuple[Source, list[Node], dict[str, Entry]]:
     source = Source(problem.properties_name or "properties", problem.properties or "")
-    return source, *PropertyParser(source, warnings).file()
+    return source, *PropertyParser(source, warnings, names).file()
 
 
 class _Properties:
     def __init__(self, problem: Problem, network: Network, initial: Expr, rewards: Rewards) -> None:
         self.problem, self.scope, self.rewards, self.timed = problem, network.scope, rewards, network.mode == "rates"
-        self.file, declarations, self.entries = listed(problem, self.scope.warnings)
+        self.file, declarations, self.entries = listed(problem, self.scope.warnings, self.names)
         declare(declarations, self.file, self.scope)
         self.operators = Operators(problem, network, initial)
+        self.unambiguous(self.file, declarations)
         self.entered: list[str] = []
+
+    @property
+    def names(self) -> list[str]:
+        return [letter for letter in "FGXUWR" if self.scope.declares(letter) or letter in self.scope.given]
+
+    def unambiguous(self, source: Source, nodes: Sequence[Node]) -> None:
+        for part in (part for node in nodes for part in node.walk() if part.kind == "identifier"):
+            if part.text.strip('"') in self.operators.network.ambiguous:
+                raise InputError(f"several automata have a variable '{part.text}'", Span(source, part.offset))
 
     def asked(self) -> tuple[Source, Entry]:
         """By name, by position, inline, or the only one."""
@@ -76,7 +88,7 @@ class _Properties:
             cause = "--property is missing" if asked is None else f"there is no property named '{asked}'"
             raise InputError(f'{cause}: give --property a formula such as "P=? [F done]", or {choices}')
         source = Source("--property", asked)
-        return source, PropertyParser(source, self.scope.warnings).only_entry()
+        return source, PropertyParser(source, self.scope.warnings, self.names).only_entry()
 
     def lookup(self, node: Node, terms: Terms) -> Expr:
         name = node.text.strip('"')
@@ -91,6 +103,7 @@ class _Properties:
                 if name in self.entered:
                     raise terms.error(f"the property '{name}' is defined in terms of itself", node)
                 self.entered.append(name)
+                self.unambiguous(self.file, [self.entries[name].node])
                 inner = Terms(self.file, self.lookup)
                 value = inner.value(self.entries[name].node)
                 self.entered.pop()
@@ -167,6 +180,7 @@ class _Properties:
 def read(problem: Problem, network: Network, initial: Expr, faults: Sequence[Fault], rewards: Rewards) -> Reading:
     properties = _Properties(problem, network, initial, rewards)
     source, entry = properties.asked()
+    properties.unambiguous(source, [entry.node])
     properties.entered.append(entry.name if source is properties.file else "")
     return properties.operators.reading(
         Terms(source, properties.lookup), entry.node, f"{entry.text} of {problem.name}", faults

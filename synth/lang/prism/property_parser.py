@@ -5,16 +5,20 @@ What is valid but not supported becomes a node that holds its error, so that it 
 
 from __future__ import annotations
 
+import itertools
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
-from synth.base.errors import InputError
+from synth.base.errors import InputError, Source
 from synth.lang.prism.parser import SUM, ModelParser
 from synth.lang.syntax import END, Node, is_name
 
 _ORDERS = ("<", "<=", ">=", ">")
 _OPERATOR = re.compile("(P|R|T|S|LRA)(min|max)?")
 _FUNCTIONS = ("min", "max", "floor", "ceil", "round", "pow", "mod", "log", "func")
+_FOREIGN = re.compile(r"[PR](min|max)(min|max)|R(min|max)?\s*\{[^}]*\}\s*((min|max)\s*(min|max)|/)|R\s*\(\w+\)")
+"""Operators for uncertain models, ratios of rewards, and rewards with a kind of their own."""
 _CLOSING = {"[": "]", "(": ")", "{": "}"}
 
 
@@ -30,6 +34,12 @@ class Entry:
 class PropertyParser(ModelParser):
     inside = False
     """Whether the parser stands within the brackets of an operator."""
+
+    def __init__(self, source: Source, warnings: list[str], names: Collection[str] = ()) -> None:
+        """`names` are those that the model declares."""
+        super().__init__(source, warnings)
+        declared = (b for a, b in itertools.pairwise(self.tokens) if a in ("const", "formula", "int", "double", "bool"))
+        self.names = {*names, *declared}
 
     def closing(self) -> int:
         """The position after the bracket that closes the one at hand."""
@@ -133,18 +143,30 @@ class PropertyParser(ModelParser):
         return self.path()
 
     def starts_path(self) -> bool:
-        """A variable may be called F, G or X too."""
-        if self.token not in ("F", "G", "X"):
-            return False
+        """A variable may be called F, G or X too. The model's own names say whether one is."""
+        if self.token not in ("F", "G", "X") or self.token not in self.names:
+            return self.token in ("F", "G", "X")
+        if self.peek() == "-":  # `[G -x < 0]` is a path, and `[G - x < 0 U done]` begins with a difference
+            rest = itertools.takewhile("]".__ne__, self.tokens[self.at :])
+            return self.tokens[self.at - 1] == "[" and {"U", "W", "R"}.isdisjoint(rest)
+        if self.peek() == "^":
+            return self.peek(2) == "{"
         if self.peek() not in ("=", *_ORDERS):
-            return self.peek() not in (*self.INFIX, "]", ")", "U", END) or self.peek() in ("-", "^")
+            return self._begins_operand(1)
         start, depth = self.at, self.depth
         self.go_to(start + 2)
         self.step_bound()
-        operand = self.token not in (*self.INFIX, "]", ")", "U", "W", "R", "||", END)
+        operand = self._begins_operand(0)
         self.go_to(start)
         self.depth = depth
         return operand
+
+    def _begins_operand(self, ahead: int) -> bool:
+        """A variable may be called U, W or R too. An operator of that name has an operand of its own after it."""
+        token, following = self.peek(ahead), self.peek(ahead + 1)
+        if token not in ("U", "W", "R"):
+            return token not in (*self.INFIX, "]", ")", "||", END)
+        return token in self.names and following in (*self.INFIX, "]", ")", "||")
 
     def path(self) -> Node:
         """An expression, whose operands may be paths. The parts of a path are its two sides and then its windows."""
@@ -199,16 +221,36 @@ class PropertyParser(ModelParser):
             return found
         return self.separated(self.named_window, ",") if self.token in ("{", "[", "=", *_ORDERS) else ()
 
+    def _unreadable(self, first: int, error: InputError) -> InputError:
+        """Passes over a property of a form that other tools read, to its `;` or the end of its last bracket's line.
+
+        Any other error is the whole file's, since it is then unclear where the next property begins.
+        """
+        self.go_to(first)
+        if not (word := _FOREIGN.match(self.source.text, self.offset)):
+            raise error
+        while self.token not in ("[", ";", END):
+            self.next()
+        self.go_to(self.closing() if self.token == "[" else self.at)
+        if self.token not in (END, ";") and "\n" not in self.source.text[self.offsets[self.at - 1] : self.offset]:
+            raise error
+        return self.error(f"unsupported: the operator {' '.join(word[0].split())}", self.offsets[first])
+
     def entry(self, position: int) -> Entry:
         name = str(position)
         if self.token[:1] == '"' and self.peek() == ":":
             name = self.quoted().text.strip('"')
             self.next()
-        first, node = self.at, self.expression()
+        first, depth = self.at, self.depth
+        try:
+            node = self.expression()
+            if self.token not in (END, ";") and "\n" not in self.source.text[self.offsets[self.at - 1] : self.offset]:
+                raise self.unexpected("';' or a new line after a property")
+        except InputError as error:
+            node, self.depth = Node("refused", (self._unreadable(first, error),), self.offsets[first]), depth
         spans = [(self.offsets[at], self.offsets[at + 1], self.tokens[at]) for at in range(first, self.at)]
         text = "".join(token + " " * (end - start > len(token)) for start, end, token in spans).strip()
-        if self.token != END and not self.take(";") and "\n" not in self.source.text[spans[-1][0] : self.offset]:
-            raise self.unexpected("';' or a new line after a property")
+        self.take(";")
         return Entry(name, node, text)
 
     def file(self) -> tuple[list[Node], dict[str, Entry]]:

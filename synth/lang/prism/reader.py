@@ -15,8 +15,11 @@ from synth.lang.prism.parser import MODES, ModelParser
 from synth.lang.problem import Problem, Reading
 from synth.lang.scope import Scope
 from synth.lang.syntax import Node
-from synth.lang.terms import Terms, as_number, unknown_name
+from synth.lang.terms import Lookup, Terms, as_number, unknown_name
 from synth.model.system import Fault
+
+_FUNCTIONS = ("min", "max", "floor", "ceil", "round", "pow", "log")
+"""Those that may be renamed. `mod` is not among them, since `%` is read as a call of it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,19 @@ class _Module:
 
     def name(self, node: Node) -> str:
         return self.renaming.get(node.text, node.text)
+
+
+class _Renaming(Terms):
+    """Reads a function by its new name."""
+
+    def __init__(self, source: Source, lookup: Lookup, module: _Module) -> None:
+        super().__init__(source, lookup)
+        self.module = module
+
+    def value(self, node: Node) -> Expr:
+        return super().value(
+            Node("call", node.parts, node.offset, self.module.name(node)) if node.kind == "call" else node
+        )
 
 
 class _Model:
@@ -49,23 +65,32 @@ class _Model:
         return [item for item in self.items if item.kind == kind]
 
     def _modules(self) -> list[_Module]:
-        originals = {node.text: node.parts for node in self.all("module")}
-        modules: dict[str, _Module] = {}
+        declared: dict[str, Node] = {}
         for node in (item for item in self.items if item.kind in ("module", "renamed")):
-            if node.text in modules:
+            if declared.setdefault(node.text, node) is not node:
                 raise self.terms.error(f"the module '{node.text}' is declared twice", node)
-            if node.kind == "module":
-                modules[node.text] = _Module(node.parts)
-            elif node.parts[0].text in originals:
-                modules[node.text] = _Module(originals[node.parts[0].text], self._renaming(node.parts[1:]))
-            else:
-                raise unknown_name(node.parts[0].text, originals, self.terms.span(node.parts[0]))
+        modules = {name: self._module(node, declared) for name, node in declared.items()}
         for node in self.all("composition"):
             if sorted(part.text for part in node.parts) != sorted(modules):
                 raise self.terms.error("unsupported: a `system` block that does not list each module once", node)
         if not modules:
             raise InputError("the model has no module", Span(self.source, 0))
         return list(modules.values())
+
+    def _module(self, node: Node, declared: dict[str, Node]) -> _Module:
+        """A copy of a copy is renamed twice. `declared` lacks the modules that wait for this one."""
+        if node.kind == "module":
+            return _Module(node.parts)
+        others, source = {name: other for name, other in declared.items() if other is not node}, node.parts[0]
+        if source.text not in others:
+            raise unknown_name(
+                source.text,
+                others,
+                self.terms.span(source),
+                "; a module cannot be a copy of itself" * (source.text in declared),
+            )
+        original, later = self._module(others[source.text], others), self._renaming(node.parts[1:])
+        return _Module(original.body, later | {old: later.get(new, new) for old, new in original.renaming.items()})
 
     def _renaming(self, pairs: tuple[Node, ...]) -> dict[str, str]:
         found: dict[str, str] = {}
@@ -76,15 +101,17 @@ class _Model:
                 raise self.terms.error(
                     f"the formula '{name.text}' cannot be renamed: formulas are expanded first", name
                 )
+            if pair.text == "mod":
+                raise self.terms.error("unsupported: a renaming of 'mod'", pair)
             found[pair.text] = pair.parts[0].text
         return found
 
     def _check_names(self) -> None:
         """Those that would do nothing if they were mistyped."""
-        known = {*self.scope.variables, *self.scope.definitions, *self.scope.open, *self.labels}
+        known = {*self.scope.variables, *self.scope.definitions, *self.scope.open, *self.labels, *_FUNCTIONS}
         for pair in (pair for node in self.all("renamed") for pair in node.parts[1:] if pair.text not in known):
             raise unknown_name(
-                pair.text, known, self.terms.span(pair), "; a renaming takes a variable, constant or action"
+                pair.text, known, self.terms.span(pair), "; a renaming takes a variable, constant, action or function"
             )
         seen = set()
         for node in self.all("rewards"):
@@ -106,12 +133,12 @@ class _Model:
                 return self.scope.meaning(module.name(node), node, terms)
             if name not in expanded:
                 self.scope.meaning(name, node, self.scope.terms(self.source))  # reports a cycle
-                inner = Terms(self.source, lookup)
+                inner = _Renaming(self.source, lookup, module)
                 expanded[name] = inner.value(self.formulas[name]), list(dict.fromkeys(inner.faults))
             terms.faults += expanded[name][1]
             return expanded[name][0]
 
-        return Terms(self.source, lookup) if module.renaming else self.scope.terms(self.source)
+        return _Renaming(self.source, lookup, module) if module.renaming else self.scope.terms(self.source)
 
     def _variables(self) -> tuple[Expr, list[Fault]]:
         declared: list[tuple[Node, _Module | None]] = [(node, None) for node in self.all("variable")]

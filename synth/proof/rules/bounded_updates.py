@@ -15,6 +15,9 @@ from synth.proof.certificate import SideCondition
 from synth.proof.obligations import Obligation, Reader, Strengthened, require
 from synth.proof.rules import stopping
 
+_TAME = (*ex.LINEAR, "mul", "harmonic", "normal_cdf", "normal_pdf")
+"""The operations that are at most a polynomial in their arguments."""
+
 
 def obligations(loop: Strengthened, lower: wp.PerLocation, read: Reader, parts: SideCondition) -> Iterator[Obligation]:
     constant, system = read.constant(parts.constant), loop.system
@@ -28,7 +31,7 @@ def obligations(loop: Strengthened, lower: wp.PerLocation, read: Reader, parts: 
         for v in system.variables
         if v.name not in system.written or (v.name in parts.bounded and v.sort == "int")
     }
-    wild = [node for node in _numbers(lower) if node.op in ("pow", "inv", "root", "log")]
+    wild = [node for node in _numbers(lower) if node.op not in _TAME]
     require(all(node.names <= finite for node in wild), "the subinvariant is at most a polynomial")
     held = [variable.term for variable in system.variables if variable.name in parts.bounded]
     yield from loop.everywhere(

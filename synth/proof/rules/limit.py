@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from synth.algebra import asymptotics
+from synth.algebra import asymptotics, integration
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.base.errors import Unsupported
 from synth.lang.problem import Bound
-from synth.model import wp
 
 
 def reaches(value: Expr, name: str, bound: Bound) -> Expr:
@@ -15,7 +14,8 @@ def reaches(value: Expr, name: str, bound: Bound) -> Expr:
 
     For a strict claim it must pass the bound itself.
     """
-    if any(wp.UNKNOWN_POINT in other for other in value.names):  # the point would depend on the symbolic bound
+    unknown = any(integration.UNKNOWN in other for other in value.names)  # it would depend on the symbolic bound
+    if unknown or any(node.op == "mean" for node in ex.walk((value,))):
         raise Unsupported("a limit needs an exact expectation of the statements before the first loop")
     if bound.strict:
         return ~bound.infinite & asymptotics.eventually(ex.lt(bound.value, value), name)

@@ -1,5 +1,7 @@
 """Park induction: u >= 0 and u >= P u + E[reward + f] on an inductive invariant give V <= u there.
 
+A run may leave the invariant for states on which a lemma bounds V. That bound is then the gain of leaving.
+
 If the time is bounded, induction over the steps that are left gives the same without u >= 0.
 
 A reachability reward is finite only if the run ends almost surely. That takes a ranking supermartingale, and no
@@ -15,22 +17,28 @@ from synth.algebra.expr import Expr
 from synth.model import wp
 from synth.model.system import DIVERGE, END, ENTRY, System
 from synth.proof.certificate import SideCondition, Superinvariant
+from synth.proof.lemmas import Known
 from synth.proof.obligations import Obligation, Reader, Strengthened, rational, require
 from synth.proof.rules import bounded_time, safety, stopping
 
 
-def obligations(read: Reader, start: Expr, proof: Superinvariant) -> Iterator[Obligation]:
+def _glued(read: Reader, proof: Superinvariant, outside: Known) -> list[Expr]:
+    parts = read.per_loop(proof.invariants, truth=True), read.per_loop(proof.functions), outside.covered, outside.upper
+    return [ex.ite(inside | ~covered, own, other) for inside, own, covered, other in zip(*parts)]
+
+
+def obligations(read: Reader, start: Expr, proof: Superinvariant, outside: Known) -> Iterator[Obligation]:
     read, damping = read.scheduled(proof.scheduler), rational(proof.damping)
-    system = read.system
+    system, glued = read.system, _glued(read, proof, outside)
     invariants, upper = read.per_loop(proof.invariants, truth=True), read.per_loop(proof.functions)
     loop = Strengthened(system, invariants, damping)
-    yield from safety.inductive(system, start, invariants)
+    yield from safety.inductive(system, start, invariants, outside.covered)
     if proof.countdown is None:
         yield from loop.below("the superinvariant is non-negative", lambda i: 0, lambda i: upper[i])
     else:
         yield from bounded_time.obligations(loop, upper, read, SideCondition("bounded time", ranking=proof.countdown))
     yield from loop.below(
-        "superinvariance", lambda i: wp.characteristic(system.locations[i], upper, damping), lambda i: upper[i]
+        "superinvariance", lambda i: wp.characteristic(system.locations[i], glued, damping), lambda i: upper[i]
     )
     if system.must_end:
         yield from stopping.ranking(loop, read.per_loop(proof.ranking))
@@ -40,8 +48,8 @@ def obligations(read: Reader, start: Expr, proof: Superinvariant) -> Iterator[Ob
         )
 
 
-def entry_value(read: Reader, proof: Superinvariant) -> Expr:
-    return wp.characteristic(read.system.locations[ENTRY], read.per_loop(proof.functions), rational(proof.damping))
+def entry_value(read: Reader, proof: Superinvariant, outside: Known) -> Expr:
+    return wp.characteristic(read.system.locations[ENTRY], _glued(read, proof, outside), rational(proof.damping))
 
 
 def ceiling(system: System, start: Expr, invariants: wp.PerLocation, value: Expr) -> Iterator[Obligation]:

@@ -10,11 +10,12 @@ from collections.abc import Iterator
 from synth.algebra import expr as ex
 from synth.model import wp
 from synth.proof.certificate import SideCondition
-from synth.proof.obligations import Obligation, Reader, Strengthened
-from synth.proof.rules import subinvariance
+from synth.proof.obligations import Obligation, Reader, Rule, Strengthened
 
 
-def obligations(loop: Strengthened, lower: wp.PerLocation, read: Reader, parts: SideCondition) -> Iterator[Obligation]:
+def obligations(
+    further: Rule, loop: Strengthened, lower: wp.PerLocation, read: Reader, parts: SideCondition
+) -> Iterator[Obligation]:
     earlier = [ex.FALSE] * len(lower)
     for phase in parts.phases:
         own = read.per_loop(phase.regions, truth=True)
@@ -27,6 +28,6 @@ def obligations(loop: Strengthened, lower: wp.PerLocation, read: Reader, parts: 
                 for o in wp.outcomes(loop.system.locations[i])
             ),
         )
-        yield from subinvariance.side_condition(leaving, lower, read, phase.side_condition)
+        yield from further(leaving, lower, read, phase.side_condition)
         earlier = [before | one for before, one in zip(earlier, own)]
     yield from loop.everywhere("each live state has a phase", earlier.__getitem__)

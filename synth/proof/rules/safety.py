@@ -18,11 +18,15 @@ def premise(system: System, index: int, start: Expr, invariants: wp.PerLocation)
     return start if index == ENTRY else system.locations[index].domain & invariants[index]
 
 
-def inductive(system: System, start: Expr, invariants: wp.PerLocation) -> Iterator[Obligation]:
-    if all(invariant is ex.TRUE for invariant in invariants):
+def inductive(
+    system: System, start: Expr, invariants: wp.PerLocation, exits: wp.PerLocation | None = None
+) -> Iterator[Obligation]:
+    """A step may also lead to the `exits`."""
+    allowed = invariants if exits is None else [inside | other for inside, other in zip(invariants, exits)]
+    if all(invariant is ex.TRUE for invariant in allowed):
         return
     for index, location in enumerate(system.locations):
-        kept = ex.conj(ex.implies(o.possible, wp.after(o, invariants, ex.TRUE)) for o in wp.outcomes(location))
+        kept = ex.conj(ex.implies(o.possible, wp.after(o, allowed, ex.TRUE)) for o in wp.outcomes(location))
         name = "the invariant holds at first" if index == ENTRY else "the invariant is kept"
         yield Obligation(name, location.name, premise(system, index, start, invariants), kept)
 

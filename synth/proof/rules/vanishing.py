@@ -12,11 +12,13 @@ from synth.algebra import expr as ex
 from synth.model import wp
 from synth.proof import facts
 from synth.proof.certificate import SideCondition
-from synth.proof.obligations import Obligation, Reader, Strengthened, require
-from synth.proof.rules import limit, subinvariance
+from synth.proof.obligations import Obligation, Reader, Rule, Strengthened, require
+from synth.proof.rules import limit
 
 
-def obligations(loop: Strengthened, lower: wp.PerLocation, read: Reader, parts: SideCondition) -> Iterator[Obligation]:
+def obligations(
+    further: Rule, loop: Strengthened, lower: wp.PerLocation, read: Reader, parts: SideCondition
+) -> Iterator[Obligation]:
     require(parts.core is not None, "the side condition is complete", "fails: the core is missing")
     assert parts.core is not None
     core, w = parts.core, [ex.ONE] * len(lower) if parts.core.weights is None else read.per_loop(parts.core.weights)
@@ -36,6 +38,4 @@ def obligations(loop: Strengthened, lower: wp.PerLocation, read: Reader, parts: 
     outside = Strengthened(read.system, [region & large & ~c for region, c in zip(loop.regions, cores)])
     yield from outside.below("the subinvariant is small outside the core", lambda i: lower[i], lambda i: rest * w[i])
     inside = Strengthened(read.system, [region & large & c for region, c in zip(loop.regions, cores)])
-    yield from subinvariance.side_condition(
-        inside, [f - rest * weight for f, weight in zip(lower, w)], read, core.inside
-    )
+    yield from further(inside, [f - rest * weight for f, weight in zip(lower, w)], read, core.inside)

@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from synth.algebra import expr as ex
+from synth.algebra import functional
 from synth.algebra.evaluation import evaluate, evaluator
 from synth.algebra.expr import Expr
 from synth.algebra.quotients import Field
@@ -23,7 +24,7 @@ State = Mapping[str, Any]
 
 @functools.cache
 def is_linear(e: Expr) -> bool:
-    return e.op not in ("mul", "inv", "pow", "root", "log") and all(map(is_linear, e.args))
+    return e.op in ex.LINEAR and all(map(is_linear, e.args))
 
 
 def decided(e: Expr, state: State, case: dict[Expr, None]) -> Expr:
@@ -81,8 +82,10 @@ def using(e: Expr, zeros: Sequence[Expr]) -> Expr:
 
 @functools.lru_cache(maxsize=256)
 def _normal(atom: Expr, sectors: tuple[Sector, ...]) -> tuple[Expr, list[Expr]]:
-    field = Field(atom.args)
-    number, factors = field.factors(field.of(atom.args[0]))
+    """With the conditions under which the result may differ from the atom."""
+    (difference,), applies = functional.reduced(atom.args)
+    field = Field([difference])
+    number, factors = field.factors(field.of(difference))
     kept = [(field.polynomial(factor), count % 2) for factor, count in factors]
     zero = ex.disj(
         [ex.truth(not number), *(ex.eq(factor, 0) for (factor, _), (_, count) in zip(kept, factors) if count > 0)]
@@ -97,17 +100,17 @@ def _normal(atom: Expr, sectors: tuple[Sector, ...]) -> tuple[Expr, list[Expr]]:
         sign = math.prod((own[index] ** abs(count) for own, (_, count) in zip(signs, factors)), start=number)
         if sign and sector.axis in terms:
             normal = ex.ite(sector_rule.inside(sector, terms), ex.truth(sign < 0 and atom.op != "eq"), normal)
-    return normal, field.divisors
+    return normal, [~applies, *(ex.eq(divisor, 0) for divisor in field.divisors)]
 
 
 def normalised(formula: Expr, sectors: tuple[Sector, ...]) -> tuple[Expr, Expr]:
     """The formula with each nonlinear comparison as the signs of its factors, and where the two may differ."""
     done: dict[Expr, Expr] = {}
-    divisors: list[Expr] = []
+    exceptions: list[Expr] = []
     for node in ex.walk((formula,), lambda node: node.sort == "bool" and not is_linear(node)):
         if node.op in ex.COMPARISONS:
             done[node], more = _normal(node, sectors)
-            divisors += more
+            exceptions += more
         else:
             done[node] = ex.rebuild(node, [done.get(arg, arg) for arg in node.args])
-    return done.get(formula, formula), ex.disj(ex.eq(divisor, 0) for divisor in divisors)
+    return done.get(formula, formula), ex.disj(exceptions)

@@ -10,7 +10,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from synth.algebra import expr as ex
-from synth.algebra import irrationals
 from synth.algebra.evaluation import evaluate
 from synth.algebra.expr import Expr
 from synth.base import rationals
@@ -108,13 +107,8 @@ def chords(powers: Sequence[Expr]) -> list[Expr]:
     return facts
 
 
-def root_facts(unknown: Expr, node: Expr, base: Expr, exponent: Expr) -> list[Expr]:
-    """For an unknown that stands for a power with a real exponent, or for a logarithm."""
-    if not node.names:
-        low, high = irrationals.enclosure(node)
-        return [ex.between(low, unknown, high)]
-    if node.op == "log":
-        return []
+def root_facts(unknown: Expr, base: Expr, exponent: Expr) -> list[Expr]:
+    """For an unknown that stands for a power with a real exponent."""
     whole = ex.floor(exponent)
     below, above = ex.power(base, whole), ex.power(base, whole + 1)
     between = ex.between(ex.minimum(below, above), unknown, ex.maximum(below, above))
@@ -125,20 +119,6 @@ def root_facts(unknown: Expr, node: Expr, base: Expr, exponent: Expr) -> list[Ex
         )
         facts.append(ex.ite(ex.lt(0, base), raised, ex.eq(unknown, 0)))
     return facts
-
-
-def without_roots(formula: Expr) -> list[Expr]:
-    """The formula with an unknown for each root and logarithm, and then facts about those."""
-    done: dict[Expr, Expr] = {}
-    facts = []
-    for node in ex.walk((formula,)):
-        args = [done[arg] for arg in node.args]
-        if node.op in ("root", "log"):
-            done[node] = ex.var(f"root@{node.serial}", "real")
-            facts += root_facts(done[node], node, *args)
-        else:
-            done[node] = ex.rebuild(node, args)
-    return [done[formula], *facts]
 
 
 def facts_at(powers: Sequence[Expr], state: Mapping[str, Any]) -> list[Expr]:

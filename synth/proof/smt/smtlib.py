@@ -27,7 +27,7 @@ def without_products(formula: Expr) -> Expr:
     """A linear formula that is satisfiable whenever this one is: each product and quotient becomes an unknown."""
     done: dict[Expr, Expr] = {}
     for node in ex.walk((formula,)):
-        opaque = node.op in ("mul", "inv", "pow", "root", "log")
+        opaque = node.op not in ex.LINEAR
         done[node] = (
             ex.var(f"product@{node.serial}", "real") if opaque else ex.rebuild(node, [done[arg] for arg in node.args])
         )
@@ -100,11 +100,3 @@ def encode(formulas: Sequence[Expr], relaxed: bool = False) -> Script:
     body = f"(and true {' '.join([*writer.facts, *(writer.names[formula] for formula in formulas)])})"
     lines = [*writer.declarations, "(assert", *writer.bindings, body + ")" * (len(writer.bindings) + 1), ""]
     return Script("\n".join(lines), writer.symbols)
-
-
-def standalone(title: str, formulas: Sequence[Expr], relaxed: bool) -> str:
-    """A complete script for another solver, which should answer `unsat`."""
-    integers = not relaxed and any(node.sort == "int" and node.op != "num" for node in ex.walk(formulas))
-    logic = f"QF_{'L' if is_linear(formulas) else 'N'}{'I' * integers}RA"
-    head = f"; {' '.join(title.split())}\n(set-logic {logic})\n(set-info :status unsat)\n"
-    return head + encode(formulas, relaxed or not integers).text + "(check-sat)\n"

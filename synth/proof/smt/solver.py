@@ -13,7 +13,7 @@ from synth.algebra.expr import Expr
 from synth.base.errors import Unsupported
 from synth.base.rationals import Q
 from synth.proof.certificate import Sector
-from synth.proof.smt import powers, smtlib
+from synth.proof.smt import functions, powers, smtlib
 
 _POWER_ROUNDS = 60
 _FIRST_SLICE = 0.5
@@ -64,7 +64,11 @@ def _directly(formula: Expr, seconds: float) -> Answer:
     """Nonlinear formulas go in turn to real arithmetic and to integer arithmetic, with growing time slices."""
     if formula.op == "bool":
         return Answer("sat" if formula.data else "unsat", {}, (((formula,), False),))
-    formulas = powers.without_roots(formula) if any(node.inexact for node in ex.walk((formula,))) else [formula]
+    try:
+        abstraction = functions.Abstraction(formula) if any(node.inexact for node in ex.walk((formula,))) else None
+    except Unsupported:
+        return Answer("unknown", {})
+    formulas = [formula] if abstraction is None else list(abstraction.formulas)
     found, sizes = powers.with_sizes([node for node in ex.walk(formulas) if node.op == "pow"])
     products = (node for node in ex.walk(formulas) if node.op == "mul" and any(arg.op == "pow" for arg in node.args))
     scaled = any(arg.op == "var" and arg.sort == "int" for node in products for arg in node.args)
@@ -80,10 +84,14 @@ def _directly(formula: Expr, seconds: float) -> Answer:
             return Answer("unsat", {}, ((tuple(formulas), relaxed),))
         if status == "sat" and _holds(formula, state):
             return Answer("sat", {name: value for name, value in state.items() if name in formula.names})
-        if status == "sat" and found and rounds < _POWER_ROUNDS:
+        if status == "sat" and rounds < _POWER_ROUNDS:
             rounds += 1
-            if new := [fact for fact in powers.facts_at(found, state) if fact not in formulas]:
+            closer = abstraction.facts_at(state, 2 + rounds // 2) if abstraction else []
+            with contextlib.suppress(Unsupported):
+                closer += powers.facts_at(found, state)
+            if new := [fact for fact in closer if fact not in formulas]:
                 formulas += new
+                linear = linear and smtlib.is_linear(new)
                 methods.insert(0, (relaxed, share))
         elif status == "unknown" and time.monotonic() - started > share / 2:
             methods.append((relaxed, 3 * share))
@@ -152,11 +160,26 @@ class Cases:
         return Answer("unknown", {})
 
 
-def solve(formula: Expr, seconds: float = 10**6, sectors: tuple[Sector, ...] = ()) -> Answer:
-    """What a glance does not settle goes case by case, and then whole. `sectors` help with signs of polynomials."""
+def _by_balls(formula: Expr, deadline: float) -> Answer | None:
+    """None if the formula's states lie in no bounded box."""
+    from synth.proof.smt import boxes
+
+    try:
+        return Answer("unsat" if boxes.never_holds(formula, deadline) else "unknown", {})
+    except Unsupported:
+        return None
+
+
+def solve(formula: Expr, seconds: float = 10**6, sectors: tuple[Sector, ...] = (), by_balls: bool = False) -> Answer:
+    """What a glance does not settle goes case by case, and then whole.
+
+    `sectors` help with signs of polynomials. With `by_balls`, ball arithmetic decides a formula on a bounded box.
+    """
     deadline, operations = time.monotonic() + seconds, {node.op for node in ex.walk((formula,))}
-    if operations.isdisjoint(("mul", "inv", "pow")):
+    if operations <= set(ex.LINEAR):
         return _directly(formula, seconds)
+    if by_balls and (decided := _by_balls(formula, deadline)) is not None:
+        return decided
     if not sectors and (answer := _directly(formula, min(seconds, _GLANCE))).status != "unknown":
         return answer
     for share in (min(seconds / 2, _FIRST_ROUND), seconds):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,39 +10,60 @@ from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.algebra.printing import show_state
 from synth.base import rationals
-from synth.lang.problem import Side, Task
-from synth.proof import facts
+from synth.lang.problem import Bound, Side, Task
+from synth.model.states import State
+from synth.model.system import System
+from synth.proof import facts, lemmas
 from synth.proof.certificate import Beyond
 from synth.proof.facts import Goal
+from synth.proof.lemmas import Known
 from synth.proof.obligations import Obligation, Reader, require
 from synth.proof.rules import far as far_rule
 from synth.proof.rules import park
 
+Arrivals = Mapping[Side, Any]
+"""On each side, a further gain for each step into a row. It is not negative, and a lower one is finite."""
+
 
 @dataclass(frozen=True)
 class Outside:
-    """An upper bound on states outside a table: at each location, `values` where `covered` holds, else infinity.
+    """The bounds on states outside a table. `far` has further ones, on either side, that are glued to the table."""
 
-    `far` has further bounds, on either side, that are glued to the table.
-    """
-
-    covered: Sequence[Expr]
-    values: Sequence[Expr]
+    known: Known
     far: Sequence[far_rule.Formula] = ()
 
     @property
     def at_most_one(self) -> bool:
-        return all(c is ex.TRUE and ex.le(value, 1) is ex.TRUE for c, value in zip(self.covered, self.values))
+        pairs = zip(self.known.covered[1:], self.known.upper[1:])
+        return all(covered is ex.TRUE and _at_most_one(value) for covered, value in pairs)
+
+    def exactly(self, system: System, side: Side) -> Callable[[State], Any]:
+        """The bound on one side in a state, as a rational."""
+        known = self.known
+        pairs = zip(known.upper, known.covered) if side == "upper" else ((f, ex.TRUE) for f in known.lower)
+        bounds = [Bound(ex.maximum(value, 0), ~covered, "") for value, covered in pairs]
+        return lambda s: facts.value_at(bounds[s[0]], dict(zip(system.locations[s[0]].names, s[1])), side)
 
 
-def outside(read: Reader, beyond: Beyond | None) -> Outside:
-    count, beyond = len(read.system.locations), beyond or Beyond(())
-    far = [far_rule.Formula.read(read, one) for one in beyond.far]
+def _at_most_one(e: Expr) -> bool:
+    """Whether `e` is a constant up to 1, or made by `Known.with_bound` from one."""
+    if e.op != "ite":
+        return ex.le(e, 1) is ex.TRUE
+    arms = [_at_most_one(arm) for arm in e.args[1:]]
+    return all(arms) or (any(arms) and e in (ex.minimum(*e.args[1:]), ex.minimum(*e.args[:0:-1])))
+
+
+def outside(task: Task, beyond: Beyond | None) -> Outside:
+    """The lemmas speak of the task's own system, and the rest of that for tables."""
+    read, beyond = Reader(task.for_tables, task.for_tables.system), beyond or Beyond(())
+    known = Known.nothing(count := len(read.system.locations))
     if beyond.tail is not None:
-        return Outside(read.per_loop(beyond.tail.invariants, truth=True), read.per_loop(beyond.tail.functions), far)
-    if beyond.ceiling is not None:
-        return Outside([ex.TRUE] * count, [_ceiling(beyond.ceiling)] * count, far)
-    return Outside([ex.FALSE] * count, [ex.ZERO] * count, far)
+        regions = read.per_loop(beyond.tail.invariants, truth=True)
+        known = known.with_bound("upper", regions, read.per_loop(beyond.tail.functions))
+    elif beyond.ceiling is not None:
+        known = known.with_bound("upper", [ex.TRUE] * count, [_ceiling(beyond.ceiling)] * count)
+    known = lemmas.known(Reader(task, task.system), beyond.lemmas, known)
+    return Outside(known, [far_rule.Formula.read(read, one) for one in beyond.far])
 
 
 def _ceiling(text: str) -> Expr:
@@ -51,11 +72,11 @@ def _ceiling(text: str) -> Expr:
 
 
 def obligations(read: Reader, start: Expr, beyond: Beyond) -> Iterator[Obligation]:
-    """Those for the bounds beyond the table. A tail need not cover any initial state."""
+    """Those for the bounds beyond the table, but for its lemmas. A tail need not cover any initial state."""
     for far in beyond.far:
         yield from far_rule.obligations(read, far)
     if beyond.tail is not None:
-        yield from park.obligations(read, ex.FALSE, beyond.tail)
+        yield from park.obligations(read, ex.FALSE, beyond.tail, Known.nothing(len(read.system.locations)))
     elif beyond.ceiling is not None:
         yield from park.ceiling(read.system, start, read.per_loop(beyond.safety, truth=True), _ceiling(beyond.ceiling))
 
@@ -66,7 +87,7 @@ def check_goals(
     """`values` looks up entry states. Unless safety is proved apart, the table must hold them all to vouch for it."""
     for goal in goals:
         found = facts.starts(task, goal.pressing if safe and goal.each is None else goal.start, goal.bound)
-        claimed = found.wanted(goal.bound) if goal.each is None else goal.each
+        claimed = found.wanted(goal.bound, goal.side) if goal.each is None else goal.each
         require(len(claimed) == len(found.states), "a fact has a number for each initial state")
         cases = dict(zip(zip(values(goal.side, found.entries()), claimed), found.states))
         for (value, wanted), state in cases.items():

@@ -11,7 +11,7 @@ import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from synth.algebra.evaluation import evaluator, plain
+from synth.algebra.evaluation import plain
 from synth.algebra.printing import show_state
 from synth.base import rationals
 from synth.base.rationals import INFINITY
@@ -25,7 +25,7 @@ from synth.proof.obligations import Rejected, require
 from synth.proof.tables import borders
 
 
-def _state(system: System, text: str) -> State:
+def read_state(system: System, text: str) -> State:
     place, *values = map(rationals.from_ratio, text.split(" "))
     require(INFINITY not in values and place in range(len(system.locations)), "each state fits its location")
     variables = system.locations[int(place)].variables
@@ -49,12 +49,12 @@ class _Table:
         self.diverges = [step.diverges > 0 for step in self.steps]
         self.graph = Graph(len(states), self.owners, rows)
 
-    def compared(self, values: list[Any], beyond: Any) -> list[tuple[Any, Any]]:
+    def compared(self, values: list[Any], beyond: Any, arrival: Sequence[Any] | None) -> list[tuple[Any, Any]]:
         """For each choice, the value of its state and the expected value after it."""
-        found = []
+        found, after = [], values if arrival is None else [x + gain for x, gain in zip(values, arrival)]
         for owner, step in zip(self.owners, self.steps):
-            terms = [(p, values[self.index[s]] if s in self.index else beyond(s)) for s, p in step.successors.items()]
-            endless = any(v is INFINITY for _, v in terms) or (self.system.must_end and step.diverges > 0)
+            terms = [(p, after[self.index[s]] if s in self.index else beyond(s)) for s, p in step.successors.items()]
+            endless = any(v == INFINITY for _, v in terms) or (self.system.must_end and step.diverges > 0)
             found.append((values[owner], INFINITY if endless else sum((p * v for p, v in terms), step.gain)))
         return found
 
@@ -68,10 +68,12 @@ class _Table:
             )
 
 
-def _check_lower(table: _Table, lower: list[Any]) -> None:
-    must_end, pairs = table.system.must_end, table.compared(lower, lambda state: 0)
+def _check_lower(table: _Table, lower: list[Any], beyond: Any, arrival: Sequence[Any] | None) -> None:
+    must_end, pairs = table.system.must_end, table.compared(lower, beyond, arrival)
     if INFINITY in lower:
-        finite = table.graph.finite(table.exits, table.diverges, [step.gain > 0 for step in table.steps], must_end)
+        paying = table.graph.into(row for row, gain in enumerate(arrival or ()) if gain)
+        gains = [step.gain > 0 or pays for step, pays in zip(table.steps, paying)]
+        finite = table.graph.finite(table.exits, table.diverges, gains, must_end)
         table.nowhere((row for row in finite if lower[row] is INFINITY), "an infinite value is certain")
     table.nowhere((row for row, (v, e) in zip(table.owners, pairs) if v is not INFINITY and v > e), "subinvariance")
     if not must_end:
@@ -80,23 +82,21 @@ def _check_lower(table: _Table, lower: list[Any]) -> None:
         table.nowhere((row for row in range(len(lower)) if row not in stopping), "each state has a path that stops")
 
 
-def _check_upper(table: _Table, upper: list[Any], outside: borders.Outside) -> None:
-    places = [evaluator(pair, at.names) for at, *pair in zip(table.system.locations, outside.covered, outside.values)]
-
-    def beyond(state: State) -> Any:
-        covered, value = places[state[0]](state[1])
-        return value if covered else INFINITY
-
+def _check_upper(table: _Table, upper: list[Any], beyond: Any, arrival: Sequence[Any] | None) -> None:
     if table.system.must_end:
         ending = table.graph.attracted(table.exits, every=True)
         stuck = (row for row, lost in zip(table.owners, table.diverges) if lost or row not in ending)
         table.nowhere((row for row in stuck if upper[row] is not INFINITY), "the run never gets stuck")
-    table.nowhere((row for row, (v, e) in zip(table.owners, table.compared(upper, beyond)) if e > v), "superinvariance")
+    table.nowhere(
+        (row for row, (v, e) in zip(table.owners, table.compared(upper, beyond, arrival)) if e > v), "superinvariance"
+    )
 
 
-def check(task: Task, proof: ExactTable, goals: Sequence[Goal], outside: borders.Outside) -> None:
+def check(
+    task: Task, proof: ExactTable, goals: Sequence[Goal], outside: borders.Outside, arrivals: borders.Arrivals
+) -> None:
     system, stepper = task.system, Stepper(task.system)
-    states = [_state(system, text) for text in proof.states]
+    states = [read_state(system, text) for text in proof.states]
     require(len(set(states)) == len(states), "the table lists each state once")
     require(not outside.far, "only a packed table has formulas around it")
     try:
@@ -114,10 +114,8 @@ def check(task: Task, proof: ExactTable, goals: Sequence[Goal], outside: borders
             named = [[step for step in own if step.choice == number] for own, number in zip(choices, proof.choices)]
             require(len(named) == len(states) and all(named), "each state has the choice that is named")
             table = _Table(system, states, named)
-        if side == "lower":
-            _check_lower(table, columns[side])
-        else:
-            _check_upper(table, columns[side], outside)
+        check_side = _check_lower if side == "lower" else _check_upper
+        check_side(table, columns[side], outside.exactly(system, side), arrivals.get(side))
 
     def values(side: Side, entries: list[tuple[Any, ...]]) -> list[Any]:
         require(

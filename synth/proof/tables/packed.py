@@ -1,8 +1,9 @@
 """Checks a table of packed states with floating-point bounds, rounding outward.
 
 The transitions come from the program, never from the table, and of a state that is listed twice one row counts.
-Each expectation is a sum of products of non-negative numbers that neither underflow nor overflow, so after n roundings
-its relative error is below `n * 2^-52`. An inequality that holds beyond that error is *strict*. One that holds because
+Each expectation is a sum of products of non-negative numbers, so after n roundings its relative error is below
+`n * 2^-52`. None overflows, and what underflow loses is far less than one rounding of any value but 0.
+An inequality that holds beyond that error is *strict*. One that holds because
 no successor's value lies on the wrong side of the state's own is *level*, and needs no arithmetic. Lower values rest on
 the graph wherever they are level or infinite.
 """
@@ -10,7 +11,7 @@ the graph wherever they are level or infinite.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,9 @@ from synth.model.system import ENTRY, System
 from synth.proof.certificate import PackedTable
 from synth.proof.facts import Goal
 from synth.proof.obligations import Rejected, require
-from synth.proof.tables import borders, seam
+from synth.proof.tables import borders, seam, second_opinion
 
-LEAST_VALUE = 1e-200
+LEAST_VALUE = 1e-280
 _ROWS_A_SHARE = 2**13
 _WORTH_A_CORE = 20_000
 
@@ -53,8 +54,10 @@ class _Findings:
 
 
 class _Table:
-    def __init__(self, system: System, proof: PackedTable, outside: borders.Outside) -> None:
-        self.system, self.proof, self.outside = system, proof, outside
+    def __init__(
+        self, system: System, proof: PackedTable, outside: borders.Outside, arrivals: borders.Arrivals
+    ) -> None:
+        self.system, self.proof, self.outside, self.arrivals = system, proof, outside, arrivals
         self.layout = Layout({name: (low, high) for name, low, high in proof.ranges})
         needed = {PLACE}.union(*(location.names for location in system.locations))
         sizes = {len(word) for word in proof.words} | ({len(proof.choices)} if proof.scheduled else set())
@@ -114,9 +117,9 @@ class _Table:
     def _upper(self, batch: Batch, rows: Array, following: Array, active: Array, found: _Findings) -> None:
         own, count = self.columns["upper"][rows], len(rows)
         expected = batch.gain + np.bincount(batch.source, batch.chance * following, count)
-        unsure = active & (own < expected * (1 + relative_error(self.system, batch.terms)))
+        unsure = active & ((own < expected * (1 + relative_error(self.system, batch.terms))) | (own == 0))
         if self.system.must_end:
-            self.nowhere(rows[unsure], "superinvariance")
+            self.nowhere(rows[unsure & (expected > 0)], "superinvariance")
             self.nowhere(rows[active & (own < np.inf) & ((own == 0) | batch.diverges)], "the run never gets stuck")
         elif unsure.any():
             unsure &= (batch.gain > 0) | (np.bincount(batch.source[following > own[batch.source]], minlength=count) > 0)
@@ -139,20 +142,26 @@ class _Table:
                 active = batch.number == self.named[rows]
                 unnamed = np.bincount(batch.owner[active], minlength=batch.count) == 0
                 self.nowhere(start + np.flatnonzero(unnamed), "each state has the choice that is named")
+            own = batch
+            if side in self.arrivals:
+                paid = batch.chance * np.where(at < 0, 0, self.arrivals[side][at])
+                own = replace(batch, gain=batch.gain + np.bincount(batch.source, paid, len(rows)))
             if side == "lower":
-                self._lower(batch, rows, at, following, active, found)
+                self._lower(own, rows, at, following, active, found)
             else:
-                self._upper(batch, rows, following, active, found)
+                self._upper(own, rows, following, active, found)
 
     def check_share(self, number: int, shares: int) -> _Findings:
         """The rows are dealt out in runs, so that each process gets some of the hard ones."""
         stepper, found = batches.BatchStepper(self.system, self.layout), _Findings()
+        witness = second_opinion.Witness(self.system, self.layout)
         run = max(_ROWS_A_SHARE, -(-self.count // (8 * shares))) if shares > 1 else self.count
         for start in range(number * run, self.count, shares * run):
             end = min(start + run, self.count)
             while start < end:
                 batch = stepper.step(select(self.keys, slice(start, end)))
                 self._check_batch(start, batch, found)
+                witness.compare(self.keys, start, batch)
                 start += batch.count
         return found
 
@@ -196,12 +205,14 @@ class _Table:
         return self.columns[side][rows].tolist()
 
 
-def check(task: Task, proof: PackedTable, goals: Sequence[Goal], outside: borders.Outside) -> None:
-    system, table = task.system, _Table(task.system, proof, outside)
+def check(
+    task: Task, proof: PackedTable, goals: Sequence[Goal], outside: borders.Outside, arrivals: borders.Arrivals
+) -> None:
+    system, table = task.system, _Table(task.system, proof, outside, arrivals)
     shares = min(machine.cores(), 1 + table.count // _WORTH_A_CORE)
     try:
         findings = parallel.shared_out(lambda number: table.check_share(number, shares), shares)
-        capped = not system.has_rewards and not system.must_end and all(found.capped for found in findings)
+        capped = not (system.has_rewards or system.must_end or arrivals) and all(found.capped for found in findings)
         require(capped or not any(found.needs_cap for found in findings), "no value is above 1")
         if choices := [part for found in findings for part in found.choices]:
             table.check_graph(choices)

@@ -20,7 +20,7 @@ from synth.algebra.expr import Expr
 from synth.algebra.quotients import from_flint
 from synth.base.errors import Unsupported
 from synth.engines.analysis.regions import Direction
-from synth.engines.chain.explore import Explorer
+from synth.engines.chain.exploring.explorer import Explorer
 from synth.model import batches
 from synth.model.states import FaultReached, State, Stepper
 from synth.model.system import System

@@ -12,7 +12,7 @@ import numpy as np
 from synth.algebra.expr import Expr
 from synth.base.errors import Unsupported
 from synth.base.rationals import Q
-from synth.engines.chain.explore import Explorer
+from synth.engines.chain.exploring.explorer import Explorer
 from synth.engines.chain.far import ends
 from synth.engines.chain.far.ends import End, Mode, Point
 from synth.model.states import FaultReached, Stepper

@@ -24,13 +24,13 @@ from synth.engines.analysis import schedulers
 from synth.engines.cegis import loop as cegis
 from synth.engines.cegis import vanishing
 from synth.engines.cegis.side_conditions import Stopping, texts
-from synth.engines.chain.bounds import Column
-from synth.engines.chain.explore import Explorer
+from synth.engines.chain.exploring.explorer import Explorer
 from synth.engines.chain.far import ends, probes, shapes
 from synth.engines.chain.far.series import Expansion
 from synth.engines.chain.far.shapes import Shape
-from synth.engines.chain.packed import Chain
 from synth.engines.chain.run import ChainRun
+from synth.engines.chain.solving.bounds import Column
+from synth.engines.chain.solving.packed import Chain
 from synth.lang.problem import SIDES, Side
 from synth.model.packing import Keys, OutOfLayout
 from synth.proof.certificate import Far, SideCondition

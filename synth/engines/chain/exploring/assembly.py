@@ -14,7 +14,7 @@ from synth.algebra import arrays
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.base.errors import Unsupported
-from synth.engines.chain.native import machine as m
+from synth.engines.chain.exploring import machine as m
 from synth.model import dispatch
 from synth.model.packing import PLACE
 from synth.model.system import DIVERGE, END, Action, Command, Fault, Location, Outcome, System
@@ -158,7 +158,7 @@ class Program:
             return self.either(e.args[0], lambda: self.real(e.args[1]), lambda: self.real(e.args[2]), floating=True)
         result, (terms, constant) = self.register(floating=True), ex.summands(e)
         cancelling = e.op == "sum" and min(constant, *e.data[0]) < 0 and len(terms) + bool(constant) > 1
-        if e.op in ("root", "log") or (cancelling and e.inexact):
+        if e.op in ex.IRRATIONAL or (e.inexact and (cancelling or e.op == "pow")):
             self.emit(m.DEFER)
         elif e.sort == "int" or e.op == "var" or cancelling:  # floats would lose digits in a difference
             self.emit(m.RATIO, result, *map(self.integer, _fraction(e)))

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from synth.lang.problem import Side
 from synth.model.system import System
-from synth.proof.certificate import Beyond, ExactTable, Fact, Far, PackedTable
+from synth.proof.certificate import Beyond, ExactTable, Fact, Far, Moments, PackedTable
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,14 @@ class Solved:
     """
 
     values: dict[Side, Sequence[Any]]
-    proof: Callable[[tuple[Fact, ...], Beyond | None], ExactTable | PackedTable]
+    proof: Callable[[tuple[Fact, ...], Beyond | None], ExactTable | PackedTable | Moments]
     states: int
     closed: bool
     escape: float
     scheduled: Side | None = None
     far: tuple[Far, ...] = ()
+    columns: Mapping[Side, Sequence[Any]] = field(default_factory=dict)
+    """The bounds in all rows of an exact table."""
 
 
 def uses(facts: tuple[Fact, ...], side: Side | None) -> bool:

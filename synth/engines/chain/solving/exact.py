@@ -1,8 +1,8 @@
-"""The exact path: states of any rational values, explored in the order of their probability."""
+"""Exact tables: the equations of some states, solved in rationals or in floats of any length."""
 
 from __future__ import annotations
 
-import heapq
+import functools
 import math
 import operator
 from collections.abc import Sequence
@@ -10,61 +10,22 @@ from typing import Any
 
 import gmpy2
 
-from synth.algebra.evaluation import evaluator
 from synth.base import rationals
 from synth.base.rationals import INFINITY, Q
-from synth.engines.chain.elimination import Elimination
-from synth.engines.chain.solution import Solved, scheduled_side, uses
+from synth.engines.chain.exploring.likeliest import Explorer
+from synth.engines.chain.solving.elimination import Elimination
+from synth.engines.chain.solving.solution import Solved, scheduled_side, uses
 from synth.lang.problem import SIDES, Side
-from synth.model import wp
 from synth.model.graphs import Graph
-from synth.model.states import FaultReached, State, Step, Stepper
-from synth.model.system import ENTRY, System
 from synth.proof.certificate import Beyond, ExactTable, Fact
 from synth.proof.tables.borders import Outside
 
-_EDGES_A_STATE = 30
 _GUARD_BITS = 40
 
 
-def _surprise(chance: Q) -> float:
-    return math.log2(int(chance.denominator)) - math.log2(int(chance.numerator))
-
-
-class Explorer:
-    def __init__(self, system: System, regions: wp.PerLocation, entries: Sequence[tuple[Any, ...]]) -> None:
-        self.system, self.stepper = system, Stepper(system)
-        self.inside = [evaluator([region], place.names) for region, place in zip(regions, system.locations)]
-        self.entries: list[State] = [(ENTRY, entry) for entry in entries]
-        self.steps: dict[State, list[Step]] = {}
-        self.queue = [(-1.0, order, state) for order, state in enumerate(dict.fromkeys(self.entries))]
-        self.seen = set(self.entries)
-        self.edges = 0
-
-    @property
-    def exhausted(self) -> bool:
-        return not self.queue
-
-    def grow(self, states: int, whole: bool = False) -> None:
-        """Expand the initial states, and then the likeliest others until the table has `states` or is too dense.
-
-        Where only the `whole` chain is of use, the states in the queue count too.
-        """
-        while self.queue and (
-            self.queue[0][0] < 0
-            or (len(self.steps) + whole * (len(self.queue) - 1) < states and self.edges < _EDGES_A_STATE * states)
-        ):
-            surprise, _, state = heapq.heappop(self.queue)
-            try:
-                self.steps[state] = self.stepper.steps(state)
-            except FaultReached as fault:
-                raise fault.error from None
-            for successor, chance in (edge for step in self.steps[state] for edge in step.successors.items()):
-                self.edges += 1
-                if successor not in self.seen:
-                    self.seen.add(successor)
-                    if self.inside[successor[0]](successor[1])[0]:
-                        heapq.heappush(self.queue, (max(surprise, 0) + _surprise(chance), len(self.seen), successor))
+def expected(terms: Sequence[tuple[Any, Any]], gain: Any) -> Any:
+    """A gain plus some values, each with its probability."""
+    return INFINITY if INFINITY in (gain, *(value for _, value in terms)) else sum((p * x for p, x in terms), gain)
 
 
 class Chain:
@@ -79,13 +40,11 @@ class Chain:
         self.chances = [{index[s]: p for s, p in step.successors.items() if s in index} for step in steps]
         self.leaks = [1 - sum(row.values()) for row in self.chances]
         self.escapes = [leak - step.ends - step.diverges for leak, step in zip(self.leaks, steps)]
-        tails = [evaluator(pair, at.names) for at, *pair in zip(self.system.locations, outside.covered, outside.values)]
-        beyond = [[(p, *tails[s[0]](s[1])) for s, p in step.successors.items() if s not in index] for step in steps]
-        upper = [
-            sum((p * value for p, _, value in row), step.gain) if all(covered for _, covered, _ in row) else INFINITY
-            for row, step in zip(beyond, steps)
-        ]
-        self.gains: dict[Side, list[Any]] = {"lower": [step.gain for step in steps], "upper": upper}
+        self.gains: dict[Side, list[Any]] = {}
+        for side in SIDES:
+            beyond = functools.cache(outside.exactly(self.system, side))
+            leaving = ([(p, beyond(s)) for s, p in step.successors.items() if s not in index] for step in steps)
+            self.gains[side] = [expected(terms, step.gain) for terms, step in zip(leaving, steps)]
         self.graph = Graph(len(self.states), self.owners, self.chances)
 
     def _start(self, gains: list[Any]) -> tuple[list[int], set[int], set[int]]:
@@ -202,5 +161,11 @@ class Chain:
 
         values = {side: [column[row] for row in self.entries] for side, column in columns.items()}
         return Solved(
-            dict(values), proof, len(self.states), closed, float(max(escapes[row] for row in self.entries)), scheduled
+            dict(values),
+            proof,
+            len(self.states),
+            closed,
+            float(max(escapes[row] for row in self.entries)),
+            scheduled,
+            columns=columns,
         )

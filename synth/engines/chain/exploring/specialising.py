@@ -9,8 +9,8 @@ import re
 from collections import defaultdict
 
 from synth.algebra.arrays import Array
+from synth.engines.chain.exploring import machine as m
 from synth.engines.chain.native import kernels
-from synth.engines.chain.native import machine as m
 
 _WITHIN_RANGE = f"""
     $size = call double @llvm.fabs.f64(double $guess)

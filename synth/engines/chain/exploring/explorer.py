@@ -12,10 +12,10 @@ from synth.algebra import intervals
 from synth.algebra.arrays import WORD, Array
 from synth.base import limits
 from synth.base.errors import InternalError, TooLarge, Unsupported
-from synth.engines.chain.graph import Graph
-from synth.engines.chain.native import machine as m
-from synth.engines.chain.native.assembly import Program
-from synth.engines.chain.native.specialising import Specialised
+from synth.engines.chain.exploring import machine as m
+from synth.engines.chain.exploring.assembly import Program
+from synth.engines.chain.exploring.specialising import Specialised
+from synth.engines.chain.solving.graph import Graph
 from synth.model import batches, wp
 from synth.model.packing import PLACE, Keys, Layout, OutOfLayout, select
 from synth.model.states import FaultReached, Stepper

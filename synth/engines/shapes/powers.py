@@ -1,4 +1,7 @@
-"""Bases `r` for which `r^x` is likely to occur in an invariant."""
+"""`r^x` and `exp(t*x)`, for a linear form `x` that drifts: a step keeps them as they are on average.
+
+Where the jumps are few, `r` is a root of a polynomial. With samples it is a root of their generating function.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +9,8 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
@@ -14,12 +19,17 @@ from synth.base.rationals import Q
 from synth.engines.analysis import coordinates
 from synth.engines.analysis.cells import cells
 from synth.engines.analysis.polynomials import CONSTANT
+from synth.engines.shapes.loops import Loop
 from synth.model import wp
 from synth.model.system import Location, Outcome, System
+from synth.proof.smt import solver
 
 _LONGEST_JUMP = 16
 _CELLS = 12
 _MOST_BASES = 3
+_DEEP = 40
+"""How far inside the guard a step is taken as typical."""
+_RATE = ex.var("rate@", "real")
 
 
 def _jump_laws(location: Location, coordinate: Expr, group: Sequence[int]) -> Iterator[dict[int, Q]]:
@@ -114,3 +124,54 @@ def derive(system: System, mentioned: Sequence[Expr], growing: bool, digits: int
         if coordinate in guarded or not coordinate.names <= covered:
             found.setdefault(coordinate, []).extend(roots)
     return {coordinate: list(dict.fromkeys(bases))[:_MOST_BASES] for coordinate, bases in found.items() if bases}
+
+
+def _rates(loop: Loop, form: Expr) -> Iterator[float]:
+    """Each `t` other than 0 at which the mean of `exp(t * form)` stays the same in a typical step."""
+    import numpy as np
+
+    from synth.engines.analysis import floats
+
+    deep = (loop.live & ex.lt(_DEEP, ex.absolute(form)), loop.live)
+    state = next((answer.state for test in deep if (answer := solver.solve(test, 1)).status == "sat"), {})
+
+    def growth(o: Outcome) -> Expr:
+        moved = ex.substitute(form, {name: coordinates.unclamped(value) for name, value in o.updates.items()})
+        return ex.exp((moved - form) * _RATE) if o.target in loop.places else ex.ZERO
+
+    mean = wp.expect(replace(loop.system.locations[loop.places[0]], integrals="moments"), growth)
+
+    def excess(t: Any) -> Any:
+        return np.nan_to_num(floats.value(mean, {**state, _RATE.data: t}), nan=np.inf) - 1
+
+    for sign in (-1, 1):
+        grid = sign * np.geomspace(1.234e-4, 12, 200)
+        above = np.broadcast_to(excess(grid) > 0, grid.shape)
+        if above.any() and not above[0]:
+            inner, outer = grid[above.argmax() - 1], grid[above.argmax()]
+            for _ in range(60):
+                inner, outer = (
+                    (inner, (inner + outer) / 2) if excess((inner + outer) / 2) > 0 else ((inner + outer) / 2, outer)
+                )
+            yield float(inner)
+
+
+def _power(loop: Loop, form: Expr, rate: float) -> Iterator[Expr]:
+    """A short number close to the root is taken for it. Any other is rounded so that the inequality of a side holds."""
+    whole, up = form.sort == "int", (rate > 0) == (loop.side == "lower")
+    root = Q(math.exp(rate) if whole else rate)
+    short = rationals.simplest(root - abs(root) / 10**11, root + abs(root) / 10**11)
+    if short.denominator > 10**4:
+        if loop.side is None:
+            return
+        short = rationals.rounded(root + abs(root) / 10**12 * (1 if up else -1), loop.digits, up)
+    yield ex.power(ex.num(short), form) if whole else ex.exp(form * short)
+
+
+def terms(loop: Loop) -> Iterator[Expr]:
+    """For loops with samples. Without any, `derive` has the bases, and the equations find them in parameters too."""
+    drawn = any(o.draws for o in loop.steps)
+    for atom in (atom for atom in loop.guards if ex.is_affine(atom.args[0])):
+        form = coordinates.linear_part(atom.args[0])
+        if len(loop.places) == 1 and drawn:
+            yield from (term for rate in _rates(loop, form) for term in _power(loop, form, rate))

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from synth.algebra.arrays import Array
-from synth.engines.chain.native import graphs
-from synth.engines.chain.native.machine import DIVERGES, ENDS, STOP
+from synth.engines.chain.exploring.machine import DIVERGES, ENDS, STOP
+from synth.engines.chain.solving import graphs
 
 _SAMPLE = 20_000
 

@@ -17,9 +17,9 @@ from synth.algebra import expr as ex
 from synth.algebra.arrays import Array, Frame
 from synth.base import machine
 from synth.base.errors import InputError, Unsupported
-from synth.engines.chain.explore import Explorer
-from synth.engines.chain.native import graphs
-from synth.engines.chain.native import machine as m
+from synth.engines.chain.exploring import machine as m
+from synth.engines.chain.exploring.explorer import Explorer
+from synth.engines.chain.solving import graphs
 from synth.engines.job import Job
 from synth.lang import tasks
 from synth.lang.network import HEAD

@@ -8,7 +8,8 @@ from synth.base import rationals
 from synth.base.errors import InputError, Source
 from synth.lang.pgcl import parser
 from synth.lang.syntax import Node
-from synth.proof.results import Explanation, Result
+from synth.proof.verdict import Judgement
+from synth.report.explanations import Explanation
 
 _OR, _AND, _NOT, _SUM, _PRODUCT, _ATOM = range(6)
 _SIGNS = {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "*": r"\cdot"}
@@ -109,7 +110,7 @@ def formula(written: str) -> str:
         return text(written)
 
 
-def _claim(outcome: Result) -> str:
+def _claim(outcome: Judgement) -> str:
     if (about := outcome.about) is None or about.is_condition:
         return text(outcome.claim)
     problem, sides = (
@@ -153,8 +154,8 @@ def _proof(proof: Explanation) -> list[tuple[str, str]]:
     ]
 
 
-def result(outcome: Result) -> str:
+def result(outcome: Judgement, proofs: Sequence[Explanation]) -> str:
     rows = [(outcome.verdict, _claim(outcome)), *[("reason", text(outcome.reason))] * bool(outcome.reason)]
-    rows += [row for proof in outcome.proofs for row in _proof(proof)]
+    rows += [row for proof in proofs for row in _proof(proof)]
     lines = " \\\\\n".join(rf"  &\text{{{label}:}} && {content}" for label, content in rows)
     return f"\\begin{{align*}}\n{lines}\n\\end{{align*}}"

@@ -10,10 +10,10 @@ import numpy as np
 
 from synth.algebra.arrays import Array
 from synth.base.errors import Unsupported
-from synth.engines.chain.graph import Graph
-from synth.engines.chain.multigrid import Level
-from synth.engines.chain.native import bellman as b
-from synth.engines.chain.native import levels
+from synth.engines.chain.solving import bellman as b
+from synth.engines.chain.solving import levels
+from synth.engines.chain.solving.graph import Graph
+from synth.engines.chain.solving.multigrid import Level
 
 Coordinates = Callable[[Array], Iterable[Array]]
 """The variables of some states, counted from 0."""

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from synth.algebra.arrays import Array
-from synth.engines.chain.native import graphs, levels
+from synth.engines.chain.solving import graphs, levels
 
 _COARSEST = 200
 _NARROW = 3

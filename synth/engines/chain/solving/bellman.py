@@ -6,8 +6,8 @@ checker's allowance for rounding. A solution of that equation passes the checker
 
 from __future__ import annotations
 
+from synth.engines.chain.exploring.machine import STOP
 from synth.engines.chain.native.kernels import Doubles, Ints, Longs, kernel
-from synth.engines.chain.native.machine import STOP
 
 SIGN, BETTER, SLACK, FLOOR, ERROR, ERROR_A_TERM, LEAST, MOVED, FROM_ABOVE = range(9)
 """The settings. `BETTER` is 1 for a maximum and -1 for a minimum. `SLACK` is the margin beyond the allowance.
@@ -16,7 +16,7 @@ SIGN, BETTER, SLACK, FLOOR, ERROR, ERROR_A_TERM, LEAST, MOVED, FROM_ABOVE = rang
 With `FROM_ABOVE` no value starts far too high, so only a rise counts as a change.
 """
 SOLVED, OVER_BUDGET, FAILED = range(3)
-TINY = 1e-190
+TINY = 1e-270
 INFINITE = float("inf")
 SMALL_COMPONENT = 3000
 _POLICIES = 200

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from synth.algebra.arrays import Array
-from synth.engines.chain.bounds import Column, Optimum
-from synth.engines.chain.explore import Explorer
-from synth.engines.chain.native import machine
-from synth.engines.chain.solution import Solved, scheduled_side, uses
+from synth.engines.chain.exploring import machine
+from synth.engines.chain.exploring.explorer import Explorer
+from synth.engines.chain.solving.bounds import Column, Optimum
+from synth.engines.chain.solving.solution import Solved, scheduled_side, uses
 from synth.lang.problem import SIDES, Side
 from synth.model.packing import Keys
 from synth.proof.certificate import Beyond, Fact, Far, PackedTable
@@ -79,6 +79,13 @@ class Chain:
             np.minimum(found.values, 1, out=found.values)
         return found
 
+    def column_for(self, gains: Array, outside: Outside, side: Side, precision: float, start: Column | None) -> Column:
+        """For other gains on the same graph."""
+        graph = replace(self.graph, gains=np.where(gains < np.inf, gains, 0))
+        vars(graph).update({name: found for name, found in vars(self.graph).items() if name not in vars(graph)})
+        optimum = Optimum(self.system, graph, True, self._coordinates, has_rewards=True, endless=gains == np.inf)
+        return optimum.column(side, self.outside_values(outside, side), precision, start)
+
     def escape(self, columns: dict[Side, Column], outside: Outside) -> float:
         """Where a ceiling of 1 stands outside, the gap between the bounds is that chance."""
         if self.closed or (
@@ -86,6 +93,11 @@ class Chain:
         ):
             gap = 0 if self.closed else (columns["upper"].values - columns["lower"].values)[self.entries].max()
             return min(1.0, max(0.0, float(gap)))
+        return self.escape_by_graph()
+
+    def escape_by_graph(self) -> float:
+        if self.closed:
+            return 0
         free = replace(self.graph, gains=np.zeros_like(self.graph.gains))
         escaping = Optimum(replace(self.system, must_end=False), free, True, self._coordinates)
         return float(escaping.column("lower", np.ones(len(self.leaving_to[0])), _ROUGH).values[self.entries].max())

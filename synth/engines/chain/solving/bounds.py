@@ -9,9 +9,9 @@ import numpy as np
 
 from synth.algebra.arrays import LARGEST, Array
 from synth.base.errors import Unsupported
-from synth.engines.chain import solver
-from synth.engines.chain.graph import Graph
-from synth.engines.chain.native.machine import DIVERGES, ENDS, SHORT
+from synth.engines.chain.exploring.machine import DIVERGES, ENDS, SHORT
+from synth.engines.chain.solving import solver
+from synth.engines.chain.solving.graph import Graph
 from synth.lang.problem import Side
 from synth.model.system import System
 from synth.proof.tables import packed
@@ -28,7 +28,17 @@ class Column:
 class Optimum:
     """The greatest or least value. A chain without choices counts as a maximum."""
 
-    def __init__(self, system: System, graph: Graph, maximum: bool, coordinates: solver.Coordinates) -> None:
+    def __init__(
+        self,
+        system: System,
+        graph: Graph,
+        maximum: bool,
+        coordinates: solver.Coordinates,
+        has_rewards: bool = False,
+        endless: Array | None = None,
+    ) -> None:
+        """The graph may have rewards that the system lacks, and choices whose gain is `endless`."""
+        self.has_rewards, self.endless = has_rewards or system.has_rewards, endless
         self.system, self.graph, self.maximum, self.coordinates = system, graph, maximum, coordinates
         self.border = graph.last == 0
         least = packed.relative_error(system, 0)
@@ -66,6 +76,7 @@ class Optimum:
     def _infinite_maximum(self, x: Array, policy: Array) -> None:
         graph, (inner, _) = self.graph, self.end_components
         seeds = inner | graph.marked(DIVERGES) if self.system.must_end else inner & (graph.gains > 0)
+        seeds = seeds if self.endless is None else seeds | self.endless
         if (seeds := seeds | graph.into(x == np.inf)).any():
             within = graph.attracted(seeds, False, inner)  # a run that has come to such a component stays in it
             found = np.where(within >= 0, within, graph.attracted(seeds, every=False))
@@ -83,7 +94,7 @@ class Optimum:
             x[graph.owners[idle]], policy[graph.owners[idle]], fixed[graph.owners[idle]] = 0, idle, True
             exits |= graph.marked(DIVERGES)
             exits[idle] = True
-            if not self.system.has_rewards and not endless.any():
+            if not self.has_rewards and not endless.any():
                 return allowed
         found = graph.surely(exits, graph.without_risk(allowed))
         x[lost := (found < 0) & ~fixed] = np.inf
@@ -113,9 +124,9 @@ class Optimum:
         if ones:
             sure = self.certain >= 0
             x[sure], fixed[sure], policy[sure] = 1, True, self.certain[sure]
-        if not self.maximum and (must_end or self.system.has_rewards or not graph.is_acyclic):
+        if not self.maximum and (must_end or self.has_rewards or not graph.is_acyclic):
             useful = self._extreme_minimum(x, policy, fixed)
-        elif self.maximum and (self.system.has_rewards or must_end or np.any(outside == np.inf)):
+        elif self.maximum and (self.has_rewards or must_end or np.any(outside == np.inf)):
             self._infinite_maximum(x, policy)
         fixed |= x == np.inf
         free_loops = self._has_wide_loops if self.maximum else must_end and self.end_components[0].any()
