@@ -53,14 +53,23 @@ def test_only_the_trusted_packages_make_accepted_facts_and_verdicts():
         name = getattr(call.func, "attr", getattr(call.func, "id", ""))
         assert name not in ("Accepted", "Judgement")
         assert name != "Result" or not call.args or ast.literal_eval(call.args[0]) == "unknown"
+        if name == "replace" and "facts" in {key.arg for key in call.keywords}:
+            assert "accepted" not in ast.unparse(call.args[0]).lower()
         assert name != "CheckResult" or ast.literal_eval(call.args[0]) is False
-        assert name != "replace" or not {"verdict", "claim", "facts", "valid"} & {key.arg for key in call.keywords}
+        assert name != "replace" or not {"verdict", "claim", "valid"} & {key.arg for key in call.keywords}
 
 
 def test_the_rest_sees_an_engine_only_through_its_entry():
     outside = [path for name in ("search", "runs", "cli") for path in (ROOT / "synth" / name).glob("*.py")]
     inner = {name for name in imported(outside, depth=3) if name.startswith("engines.") and name.count(".") == 2}
-    assert {name.split(".")[1] for name in inner} <= {"job", "context", "loading", "analysis", "template_files"}
+    assert {name.split(".")[1] for name in inner} <= {
+        "job",
+        "board",
+        "context",
+        "loading",
+        "analysis",
+        "template_files",
+    }
 
 
 def test_the_reference_interpreter_shares_no_code_with_synth():

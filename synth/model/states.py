@@ -17,7 +17,7 @@ from synth.algebra.variables import Draw
 from synth.base import limits
 from synth.base.errors import TooLarge, Unsupported
 from synth.base.rationals import Q
-from synth.model import dispatch
+from synth.model import dispatch, listing
 from synth.model.system import DIVERGE, END, ENTRY, Command, Fault, Location, System
 
 State = tuple[int, tuple[Any, ...]]
@@ -28,13 +28,18 @@ _Branch = tuple[Q, int, Any, dict[str, Any]]
 
 @dataclass
 class Step:
-    """`gain` is the expected reward plus the expected worth at the end. `choice` is the scheduler's, or 0."""
+    """`gain` is the expected reward plus the expected worth at the end. `choice` is the scheduler's, or 0.
+
+    `lost` is the probability that is not listed, of which nothing is known. `rate` is that of leaving the state.
+    """
 
     successors: dict[State, Q] = field(default_factory=dict)
     gain: Q = Q(0)
     ends: Q = Q(0)
     diverges: Q = Q(0)
     choice: int = 0
+    lost: Q = Q(0)
+    rate: Q = Q(1)
 
 
 class FaultReached(Exception):
@@ -46,31 +51,36 @@ class FaultReached(Exception):
 
 
 class _Sampled:
-    """Expressions that read discrete draws, evaluated for each value of the draws."""
+    """Expressions that read discrete draws, evaluated for each listed value of the draws."""
 
-    def __init__(self, roots: Sequence[Expr], names: list[str], draws: Sequence[Draw]) -> None:
-        if any(draw.term.sort != "int" or draw.law != "uniform" for draw in draws):
+    def __init__(self, roots: Sequence[Expr], names: list[str], draws: Sequence[Draw], bits: int) -> None:
+        if any(draw.term.sort != "int" or (draw.law != "uniform" and not bits) for draw in draws):
             raise Unsupported("a continuous sample has infinitely many successors")
-        every = names + [draw.term.data for draw in draws]
-        self.ranges = [evaluator(d.parameters, every[: len(names) + i]) for i, d in enumerate(draws)]
+        every, self.bits = names + [draw.term.data for draw in draws], bits
+        self.laws = [(d.law, evaluator(d.valid, every[: len(names) + i])) for i, d in enumerate(draws)]
         self.values = evaluator(roots, every)
+
+    def _listed(self, law: str, given: list[Any]) -> list[tuple[int, Q]]:
+        return listing.uniform(*given) if law == "uniform" else listing.counting(law, tuple(given), self.bits)
 
     def __call__(self, state: tuple[Any, ...]) -> list[tuple[Any, list[Any]]]:
         cases: list[tuple[Any, tuple[Any, ...]]] = [(1, state)]
-        for bounds in self.ranges:
-            spans = [(share, case, int(low), int(high)) for share, case in cases for low, high in [bounds(case)]]
-            if sum(max(0, high - low + 1) for _, _, low, high in spans) > limits.SUCCESSORS:
+        for law, given in self.laws:
+            longer = ((share * p, (*case, x)) for share, case in cases for x, p in self._listed(law, given(case)))
+            if len(found := list(itertools.islice(longer, limits.SUCCESSORS + 1))) > limits.SUCCESSORS:
                 raise TooLarge(f"a state has more than {limits.SUCCESSORS} successors")
-            cases = [(s * Q(1, hi - lo + 1), (*case, x)) for s, case, lo, hi in spans for x in range(lo, hi + 1)]
+            cases = found
         return [(share, self.values(case)) for share, case in cases]
 
 
 class _Faults:
-    def __init__(self, faults: Sequence[Fault], names: list[str]) -> None:
+    def __init__(self, faults: Sequence[Fault], names: list[str], bits: int) -> None:
         self.names = names
         self.plain = [fault for fault in faults if not fault.draws]
         self.holding = evaluator([fault.condition for fault in self.plain], names)
-        self.sampled = [(fault, _Sampled([fault.condition], names, fault.draws)) for fault in faults if fault.draws]
+        self.sampled = [
+            (fault, _Sampled([fault.condition], names, fault.draws, bits)) for fault in faults if fault.draws
+        ]
 
     def check(self, state: tuple[Any, ...]) -> None:
         met = list(itertools.compress(self.plain, self.holding(state)))
@@ -82,12 +92,12 @@ class _Faults:
 class _Command:
     """A command, prepared for evaluation when it is first taken."""
 
-    def __init__(self, command: Command, names: list[str]) -> None:
-        self.command, self.names = command, names
+    def __init__(self, command: Command, names: list[str], bits: int) -> None:
+        self.command, self.names, self.bits = command, names, bits
 
     @functools.cached_property
     def faults(self) -> _Faults:
-        return _Faults(self.command.faults, self.names)
+        return _Faults(self.command.faults, self.names, self.bits)
 
     @functools.cached_property
     def groups(self) -> list[tuple[list[Any], _Sampled]]:
@@ -102,6 +112,7 @@ class _Command:
                     [e for o in group for e in (o.condition, o.weight, o.reward + o.worth, *o.updates.values())],
                     self.names,
                     draws,
+                    self.bits,
                 ),
             )
             for draws, group in grouped.items()
@@ -122,9 +133,9 @@ class _Command:
 
 
 class _Factor:
-    def __init__(self, commands: Sequence[Command], tree: dispatch.Dispatch, names: list[str]) -> None:
+    def __init__(self, commands: Sequence[Command], tree: dispatch.Dispatch, names: list[str], bits: int) -> None:
         self.tree, self.names = tree, names
-        self.commands = [_Command(command, names) for command in commands]
+        self.commands = [_Command(command, names, bits) for command in commands]
         self.guards: dict[dispatch.Dispatch, Any] = {}
 
     def enabled(self, state: tuple[Any, ...], tree: dispatch.Dispatch | None) -> list[int]:
@@ -150,16 +161,17 @@ def _joint(parts: Sequence[list[_Branch]], paid: Any) -> list[_Branch]:
 
 
 class _Place:
-    def __init__(self, location: Location) -> None:
+    def __init__(self, location: Location, bits: int) -> None:
         self.location, self.names = location, location.names
-        self.faults, self.rent = _Faults(location.faults, self.names), evaluator([location.rent], self.names)
+        self.faults, self.rent = _Faults(location.faults, self.names, bits), evaluator([location.rent], self.names)
+        self.truncated = any(draw.law != "uniform" for outcome in location.outcomes() for draw in outcome.draws)
         self.guards = evaluator([action.guard for action in location.actions], self.names)
         self.actions = [
             (
                 action,
                 offset,
                 evaluator([action.reward], self.names),
-                [_Factor(*pair, self.names) for pair in zip(action.factors, dispatch.of(action))],
+                [_Factor(*pair, self.names, bits) for pair in zip(action.factors, dispatch.of(action))],
             )
             for action, offset in zip(location.actions, location.offsets)
         ]
@@ -187,19 +199,24 @@ class _Place:
 
 
 class Stepper:
-    """`overlap` becomes true once a fair die has had to take a choice."""
+    """`overlap` becomes true once a fair die has had to take a choice.
 
-    def __init__(self, system: System) -> None:
-        self.places = [_Place(location) for location in system.locations]
+    With some `bits`, a sample that is not uniform is listed until at most `2^-bits` of its probability is left.
+    """
+
+    def __init__(self, system: System, bits: int = 0) -> None:
+        self.places = [_Place(location, bits) for location in system.locations]
         self.overlap = False
 
     def _step(self, place: _Place, values: tuple[Any, ...], number: int, branches: list[_Branch]) -> Step:
         # The weights of a choice sum to 1, so dividing by the total serves a fair die as well as a race.
         whole, before = Q(sum([branch[0] for branch in branches])), dict(zip(place.names, values))
+        lost, whole = (1 - whole, Q(1)) if place.truncated else (Q(0), whole)  # only pGCL has samples, and no die
         if not whole:
-            return Step(diverges=Q(1), choice=number)
+            return Step(diverges=Q(1), choice=number, rate=Q(0))
         self.overlap |= whole > 1 and place.location.mode == "uniform"
-        step = Step(gain=place.rent(values)[0] / whole, choice=number)
+        step = Step(gain=place.rent(values)[0] / whole, choice=number, lost=lost)
+        step.rate = whole if place.location.mode == "rates" else Q(1)
         for weight, target, gain, updates in branches:
             chance = weight / whole
             step.gain += chance * gain

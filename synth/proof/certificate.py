@@ -195,6 +195,7 @@ class ExactTable:
     """Each state is a location and its variables' values, apart by spaces.
 
     The column of the side `scheduled` holds for the `choices`, one for each state. Any other holds for all choices.
+    With `listing`, samples are not unrolled, but listed until `2^-listing` of their probability is left.
     """
 
     facts: tuple[Fact, ...]
@@ -204,6 +205,7 @@ class ExactTable:
     beyond: Beyond | None = None
     scheduled: Side | None = None
     choices: tuple[int, ...] = ()
+    listing: int = 0
     method: Literal["exact table"] = "exact table"
 
 

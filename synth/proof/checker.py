@@ -73,7 +73,7 @@ def obligations(task: Task, proof: PartProof, goals: Sequence[Goal]) -> Iterator
     if isinstance(proof, Lemma):
         yield from _formula(task, proof, start, goals)
     elif proof.beyond is not None:
-        read = Reader(task.for_tables, task.for_tables.system)
+        read = Reader(form := borders.form_for(task, proof), form.system)
         for lemma in proof.beyond.lemmas:
             yield from _formula(task, lemma, start, ())
         yield from borders.obligations(read, start, proof.beyond)
@@ -111,14 +111,15 @@ def _check(task: Task, proof: PartProof, refuting: bool, settle: Settle) -> None
     for side in {fact.side for fact in proof.facts}:
         covered = not names_choices(proof, side) or task.one_scheduler_suffices(side, refuting)
         require(covered, "the proof covers every scheduler")
-    goals = [facts.goal(task if isinstance(proof, Lemma) else task.for_tables, fact) for fact in proof.facts]
+    form = borders.form_for(task, proof)
+    goals = [facts.goal(form, fact) for fact in proof.facts]
     for obligation in obligations(task, proof, goals):
         settle(obligation)
     if isinstance(proof, Moments):
-        for level in moments.each_level(task.for_tables, proof, goals, borders.outside(task, proof.beyond)):
+        for level in moments.each_level(form, proof, goals, borders.outside(task, form, proof.beyond)):
             _check_table(*level)
     elif not isinstance(proof, Lemma):
-        _check_table(task.for_tables, proof, goals, borders.outside(task, proof.beyond), {})
+        _check_table(form, proof, goals, borders.outside(task, form, proof.beyond), {})
 
 
 @contextlib.contextmanager

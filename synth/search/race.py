@@ -11,13 +11,13 @@ from typing import Any
 
 from synth.base import machine
 from synth.base.errors import InputError, InternalError
-from synth.engines import cegis, chain, equations
+from synth.engines import cegis, chain, equations, pieces
 from synth.engines.board import Board
 from synth.engines.job import Engine, Job, Note, Send, Start
 from synth.search import workers
 from synth.search.standings import Standings
 
-ENGINES = (chain.ENGINE, cegis.ENGINE, equations.ENGINE, cegis.NONLINEAR)
+ENGINES = (chain.ENGINE, cegis.ENGINE, equations.ENGINE, pieces.ENGINE, cegis.NONLINEAR)
 NAMES = ("auto", *(engine.name for engine in ENGINES if " " not in engine.name))
 Progress = Callable[[str], None]
 Whole = Callable[[Job, float, Send], None]

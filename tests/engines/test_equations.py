@@ -45,9 +45,9 @@ def test_the_exact_value_is_found(program, options, expected):
 
 
 def test_an_overshoot_leaves_bounds_with_the_right_leading_term():
-    text = "int x; while (x > 0) { tick(1); { x := x + 1 } [1/2] { x := x - 2 } }"
+    text = "int x; while (x > 0) { tick(1); { x := x + 2 } [1/2] { x := x - 3 } }"
     result = synth.infer(text, ticks=True, assume="x > 0")
-    assert (result.lower_formula, result.upper_formula, result.exact) == ("2*x", "2*x + 2", False)
+    assert (result.lower_formula, result.upper_formula, result.exact) == ("2*x", "2*x + 4", False)
 
 
 def test_one_side_alone():

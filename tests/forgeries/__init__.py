@@ -1,6 +1,6 @@
 """Certificates that fail one obligation each. Nearly all would prove a false claim without it."""
 
-from forgeries import choices, formulas, tables, tools
+from forgeries import choices, formulas, lemmas, tables, tools
 
 FORGERIES = [
     *formulas.side_conditions(),
@@ -13,6 +13,8 @@ FORGERIES = [
     *tables.tables(tools.packed, lambda x: x * (1 - 1e-9), float("inf")),
     *tables.table_forms(),
     *tables.formulas_around(),
+    *lemmas.lemmas(),
+    *lemmas.counters(),
     *choices.traps(),
     *choices.named_choices(),
 ]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.base import rationals
+from synth.base.errors import Unsupported
 from synth.engines.analysis import coordinates, pretty, regions, schedulers
 from synth.engines.analysis.cells import bounding_box
 from synth.engines.analysis.regions import Direction
@@ -46,6 +47,8 @@ def _infinite_in_loops(context: Context) -> Bound:
     value = pretty.simplified(
         wp.characteristic(entry, [ex.ZERO] * len(context.system.locations)), context.admitted & ~entering
     )
+    if not value.names <= {variable.name for variable in context.system.variables}:
+        raise Unsupported("")  # the first step has no exact expectation
     if solver.solve(context.admitted & ~entering, 1).status == "unsat":
         return facts.constant(rationals.INFINITY)
     return Bound(

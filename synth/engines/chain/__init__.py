@@ -12,4 +12,6 @@ def _start(job: Job) -> Start:
     return Start.ON_CALL if job.strengthen and not job.chain_first else Start.AT_ONCE
 
 
-ENGINE = Engine("chain", f"{__name__}.plan:run", _start, head_start=1 / 6, prepare=f"{__name__}.sharing:prepare")
+ENGINE = Engine(
+    "chain", f"{__name__}.plan:run", _start, head_start=1 / 6, prepare=f"{__name__}.exploring.sharing:prepare"
+)

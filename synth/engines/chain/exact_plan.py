@@ -69,7 +69,8 @@ def solve(run: ChainRun, explorer: Explorer, ways: Sequence[Way]) -> bool:
     return all(run.done or _solve(run, explorer, maximum, ways) for maximum in run.optima)
 
 
-def grow(run: ChainRun) -> Growth:
+def grow(run: ChainRun, quietly: bool = False) -> Growth:
+    """If it grows `quietly`, another kind of table comes after it, so its limits are no news."""
     explorer, states = (
         Explorer(run.explored, run.regions, run.entries),
         max(len(run.entries) + 64, 10 * run.whole_size),
@@ -81,10 +82,12 @@ def grow(run: ChainRun) -> Growth:
             return Growth.SOLVED
         size = max(rationals.bits(value) for value in (0, *next(reversed(explorer.steps))[1]))
         if states >= run.most_states or 4 * explorer.edges * (_BYTES_AN_EXACT_EDGE + size) > run.room:
-            run.stopped_growing(len(explorer.steps))
+            if not quietly:
+                run.stopped_growing(len(explorer.steps))
             break
         if run.stalled():
-            run.at_a_standstill()
+            if not quietly:
+                run.at_a_standstill()
             break
         run.context.note("help", "")
         run.sharpen_tail()

@@ -20,6 +20,7 @@ from synth.proof.facts import Starts
 from synth.proof.obligations import Rejected
 
 _SMALL = 600
+_MOST_LISTING = 1100
 
 
 def _probes(context: Context) -> Iterator[Sample]:
@@ -111,8 +112,24 @@ def _search(context: Context, sample: Sample) -> tuple[ChainRun, Growth]:
     return (search := ChainRun(context, sample)), _solve(search)
 
 
+def _by_listing(context: Context) -> bool:
+    """A few states with many successors each, before the samples are unrolled into many states. True if that is all."""
+    with contextlib.suppress(Unsupported):
+        starts = facts.starts(context.task, context.admitted, *context.task.claims.values())
+        search = ChainRun(context, Sample(starts, ("lower", "upper"), whole=True))
+        if 0 < len(search.entries) <= _SMALL and not context.task.faults:
+            search.most_states = min(search.most_states, _MOST_LISTING)
+            solved = exact_plan.grow(search, quietly=True) is Growth.SOLVED
+            return search.done or (solved and context.is_capped)
+    return False
+
+
 def run(context: Context) -> None:
     try:
+        if context.task.part.unrolled is not None and _counter(context) is None and _by_listing(context):
+            if context.job.mode == "bound":
+                context.note("final", "")
+            return
         context.work_on(context.task.for_tables)
         for sample in _samples(context):
             search, growth = _search(context, sample)

@@ -105,7 +105,7 @@ class ChainRun:
         """With the lemmas that the other engines have proved by now."""
         if not closed and self.beyond is not None and self.counter is None:
             self.beyond = replace(self.beyond, lemmas=tails.lemmas(self.context))
-        return borders.outside(self.context.whole_task, None if closed else self.beyond)
+        return borders.outside(self.context.whole_task, self.context.task, None if closed else self.beyond)
 
     @property
     def done(self) -> bool:

@@ -44,9 +44,8 @@ def _ceiling(context: Context, safety: tuple[str, ...]) -> str | None:
         return None
     invariants = Reader(context.task, system).per_loop(safety, truth=True)
     highs = []
-    for index in system.loops:
-        location = system.locations[index]
-        for outcome in (outcome for outcome in location.outcomes() if outcome.target == END):
+    for index, location in enumerate(system.locations):
+        for outcome in (o for o in location.outcomes() if o.target == END and (index or o.draws)):
             box = intervals.implied(ex.conj([location.domain, invariants[index], outcome.possible]), {})
             highs += [] if box is None else [intervals.extent(outcome.worth, box)[1]]
     if None not in highs:

@@ -56,7 +56,8 @@ def ceiling(system: System, start: Expr, invariants: wp.PerLocation, value: Expr
     """Without rewards, a constant c >= 0 with f <= c wherever the run can end is a superinvariant."""
     require(not system.has_rewards and not system.must_end, "a ceiling needs a problem without rewards")
     require(value.op == "num" and value.data >= 0, "the ceiling is a non-negative number")
-    for index in system.loops:
+    sampled = any(draw.law != "uniform" for outcome in system.locations[ENTRY].outcomes() for draw in outcome.draws)
+    for index in range(0 if sampled else 1, len(system.locations)):  # a table lists any other first step whole
         location = system.locations[index]
         ends = (o for o in location.outcomes() if o.target == END)
         below = ex.conj(ex.implies(o.possible, ex.le(o.worth, value)) for o in ends)

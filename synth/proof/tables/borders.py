@@ -14,7 +14,7 @@ from synth.lang.problem import Bound, Side, Task
 from synth.model.states import State
 from synth.model.system import System
 from synth.proof import facts, lemmas
-from synth.proof.certificate import Beyond
+from synth.proof.certificate import Beyond, ExactTable, Lemma, PartProof
 from synth.proof.facts import Goal
 from synth.proof.lemmas import Known
 from synth.proof.obligations import Obligation, Reader, require
@@ -31,18 +31,26 @@ class Outside:
 
     known: Known
     far: Sequence[far_rule.Formula] = ()
+    ceiling: Any = rationals.INFINITY
+    """A bound on all that a run can still gain, even in the middle of a step."""
 
     @property
     def at_most_one(self) -> bool:
         pairs = zip(self.known.covered[1:], self.known.upper[1:])
         return all(covered is ex.TRUE and _at_most_one(value) for covered, value in pairs)
 
-    def exactly(self, system: System, side: Side) -> Callable[[State], Any]:
-        """The bound on one side in a state, as a rational."""
+    def exactly(self, system: System, side: Side) -> Callable[[State | None], Any]:
+        """The bound on one side in a state, as a rational. None stands for a step that is not listed."""
         known = self.known
         pairs = zip(known.upper, known.covered) if side == "upper" else ((f, ex.TRUE) for f in known.lower)
         bounds = [Bound(ex.maximum(value, 0), ~covered, "") for value, covered in pairs]
-        return lambda s: facts.value_at(bounds[s[0]], dict(zip(system.locations[s[0]].names, s[1])), side)
+
+        def at(state: State | None) -> Any:
+            if state is None:
+                return self.ceiling if side == "upper" else 0
+            return facts.value_at(bounds[state[0]], dict(zip(system.locations[state[0]].names, state[1])), side)
+
+        return at
 
 
 def _at_most_one(e: Expr) -> bool:
@@ -53,17 +61,23 @@ def _at_most_one(e: Expr) -> bool:
     return all(arms) or (any(arms) and e in (ex.minimum(*e.args[1:]), ex.minimum(*e.args[:0:-1])))
 
 
-def outside(task: Task, beyond: Beyond | None) -> Outside:
-    """The lemmas speak of the task's own system, and the rest of that for tables."""
-    read, beyond = Reader(task.for_tables, task.for_tables.system), beyond or Beyond(())
+def form_for(task: Task, proof: PartProof) -> Task:
+    """The task as a proof sees it: a table unrolls the samples, unless it lists them."""
+    return task if isinstance(proof, Lemma) or (isinstance(proof, ExactTable) and proof.listing) else task.for_tables
+
+
+def outside(task: Task, form: Task, beyond: Beyond | None) -> Outside:
+    """The lemmas speak of the task's own system, and the rest of the `form` that the table has."""
+    read, beyond, ceiling = Reader(form, form.system), beyond or Beyond(()), rationals.INFINITY
     known = Known.nothing(count := len(read.system.locations))
     if beyond.tail is not None:
         regions = read.per_loop(beyond.tail.invariants, truth=True)
         known = known.with_bound("upper", regions, read.per_loop(beyond.tail.functions))
     elif beyond.ceiling is not None:
         known = known.with_bound("upper", [ex.TRUE] * count, [_ceiling(beyond.ceiling)] * count)
+        ceiling = _ceiling(beyond.ceiling).data
     known = lemmas.known(Reader(task, task.system), beyond.lemmas, known)
-    return Outside(known, [far_rule.Formula.read(read, one) for one in beyond.far])
+    return Outside(known, [far_rule.Formula.read(read, one) for one in beyond.far], ceiling)
 
 
 def _ceiling(text: str) -> Expr:

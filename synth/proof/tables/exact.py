@@ -24,6 +24,9 @@ from synth.proof.facts import Goal
 from synth.proof.obligations import Rejected, require
 from synth.proof.tables import borders
 
+_FINEST_LISTING = 90
+"""An irrational probability is known to 100 bits."""
+
 
 def read_state(system: System, text: str) -> State:
     place, *values = map(rationals.from_ratio, text.split(" "))
@@ -44,7 +47,7 @@ class _Table:
         self.steps = [step for own in choices for step in own]
         self.owners = [row for row, own in enumerate(choices) for _ in own]
         rows = [[self.index[s] for s in step.successors if s in self.index] for step in self.steps]
-        self.escapes = [len(row) < len(step.successors) for row, step in zip(rows, self.steps)]
+        self.escapes = [len(row) < len(step.successors) or step.lost > 0 for row, step in zip(rows, self.steps)]
         self.exits = [escapes or step.ends > 0 for escapes, step in zip(self.escapes, self.steps)]
         self.diverges = [step.diverges > 0 for step in self.steps]
         self.graph = Graph(len(states), self.owners, rows)
@@ -54,6 +57,7 @@ class _Table:
         found, after = [], values if arrival is None else [x + gain for x, gain in zip(values, arrival)]
         for owner, step in zip(self.owners, self.steps):
             terms = [(p, after[self.index[s]] if s in self.index else beyond(s)) for s, p in step.successors.items()]
+            terms += [(step.lost, beyond(None))] if step.lost else []
             endless = any(v == INFINITY for _, v in terms) or (self.system.must_end and step.diverges > 0)
             found.append((values[owner], INFINITY if endless else sum((p * v for p, v in terms), step.gain)))
         return found
@@ -95,7 +99,8 @@ def _check_upper(table: _Table, upper: list[Any], beyond: Any, arrival: Sequence
 def check(
     task: Task, proof: ExactTable, goals: Sequence[Goal], outside: borders.Outside, arrivals: borders.Arrivals
 ) -> None:
-    system, stepper = task.system, Stepper(task.system)
+    system, stepper = task.system, Stepper(task.system, proof.listing)
+    require(0 <= proof.listing <= _FINEST_LISTING, "the table is well formed")
     states = [read_state(system, text) for text in proof.states]
     require(len(set(states)) == len(states), "the table lists each state once")
     require(not outside.far, "only a packed table has formulas around it")

@@ -104,6 +104,7 @@ def each_level(
     systems, rising = counters.levels(task.system, proof.counter), proof.tables[::-1]
     require(len(rising) == len(systems) and not outside.far, "each power of the counter has a table")
     require(all(_rows(table) == _rows(rising[0]) for table in rising), "the tables of a counter are alike")
+    require(not any(getattr(table, "listing", 0) for table in rising), "the tables of a counter are alike")
     arrivals = _exact_arrivals if isinstance(rising[0], ExactTable) else _packed_arrivals
     for power in reversed(range(len(systems))):
         sides = [side for side in SIDES if getattr(rising[0], side) is not None and rising[power + 1 :]]

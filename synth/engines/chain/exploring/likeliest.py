@@ -14,6 +14,7 @@ from synth.model.states import FaultReached, State, Step, Stepper
 from synth.model.system import ENTRY, System
 
 _EDGES_A_STATE = 30
+_LISTED_BITS = 70
 
 
 def _surprise(chance: Q) -> float:
@@ -22,7 +23,9 @@ def _surprise(chance: Q) -> float:
 
 class Explorer:
     def __init__(self, system: System, regions: wp.PerLocation, entries: Sequence[tuple[Any, ...]]) -> None:
-        self.system, self.stepper = system, Stepper(system)
+        sampled = any(d.law != "uniform" for place in system.locations for o in place.outcomes() for d in o.draws)
+        self.listing = _LISTED_BITS * sampled
+        self.system, self.stepper, self.loses = system, Stepper(system, self.listing), False
         self.inside = [evaluator([region], place.names) for region, place in zip(regions, system.locations)]
         self.entries: list[State] = [(ENTRY, entry) for entry in entries]
         self.steps: dict[State, list[Step]] = {}
@@ -37,7 +40,7 @@ class Explorer:
     @property
     def closed(self) -> bool:
         """Whether no run leaves the states that are expanded."""
-        return len(self.seen) == len(self.steps)
+        return len(self.seen) == len(self.steps) and not self.loses
 
     def grow(self, states: int, whole: bool = False) -> None:
         """Expand the initial states, and then the likeliest others until the table has `states` or is too dense.
@@ -53,6 +56,7 @@ class Explorer:
                 self.steps[state] = self.stepper.steps(state)
             except FaultReached as fault:
                 raise fault.error from None
+            self.loses |= any(step.lost for step in self.steps[state])
             for successor, chance in (edge for step in self.steps[state] for edge in step.successors.items()):
                 self.edges += 1
                 if successor not in self.seen:

@@ -33,6 +33,7 @@ class Chain:
 
     def __init__(self, explorer: Explorer, outside: Outside, maximum: bool) -> None:
         self.system, self.maximum, self.states = explorer.system, maximum, list(explorer.steps)
+        self.listing = explorer.listing
         index = {state: row for row, state in enumerate(self.states)}
         self.entries = [index[entry] for entry in explorer.entries]
         self.steps = steps = [step for own in explorer.steps.values() for step in own]
@@ -43,7 +44,8 @@ class Chain:
         self.gains: dict[Side, list[Any]] = {}
         for side in SIDES:
             beyond = functools.cache(outside.exactly(self.system, side))
-            leaving = ([(p, beyond(s)) for s, p in step.successors.items() if s not in index] for step in steps)
+            edges = ([*step.successors.items(), *[(None, step.lost)] * bool(step.lost)] for step in steps)
+            leaving = ([(p, beyond(s)) for s, p in own if s not in index] for own in edges)
             self.gains[side] = [expected(terms, step.gain) for terms, step in zip(leaving, steps)]
         self.graph = Graph(len(self.states), self.owners, self.chances)
 
@@ -157,7 +159,7 @@ class Chain:
                 if uses(facts, scheduled)
                 else (None, ())
             )
-            return ExactTable(facts, states, lower, upper, beyond, *named)
+            return ExactTable(facts, states, lower, upper, beyond, *named, listing=self.listing)
 
         values = {side: [column[row] for row in self.entries] for side, column in columns.items()}
         return Solved(
