@@ -1,4 +1,4 @@
-"""Real-valued state: polynomial pieces that nearly solve the equation, moved outward and verified by ball arithmetic."""
+"""Real-valued state: polynomial pieces that nearly solve the equation, verified by ball arithmetic."""
 
 import re
 
