@@ -18,7 +18,7 @@ from synth.algebra.variables import Draw
 _LEAST_LISTED, _MOST_LISTED = 2, 12
 
 
-def _stand_in(e: Expr, wild: Sequence[Draw], likely: Sequence[Expr]) -> Expr:
+def branch_at_means(e: Expr, wild: Sequence[Draw], likely: Sequence[Expr]) -> Expr:
     """The branch where the `likely` conditions hold and the draws have their means, with a logarithm's tangent."""
     means: dict[str, Expr] = {}
     for draw in wild:
@@ -60,7 +60,7 @@ def some_value(e: Expr, draws: Sequence[Draw], likely: Sequence[Expr], damping: 
     draw count with their own probabilities, and the unknown point lies beyond them.
     """
     wild = [draw for draw in draws if draw.law != "uniform"]
-    stand_in = _stand_in(e, wild, likely)
+    stand_in = branch_at_means(e, wild, likely)
     rest, found = e - stand_in, integration.expectation(stand_in, draws)
     if rest is not ex.ZERO and damping:
         rest -= ex.total(map(_centred_square, wild)) * damping

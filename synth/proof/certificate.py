@@ -43,11 +43,15 @@ class Fact:
 
 @dataclass(frozen=True)
 class ExitWitness:
-    """Each loop has a tuple of variants between 0 and `ceiling`, which falls with probability `chance` or more."""
+    """Each loop has a tuple of variants between 0 and `ceiling`, which falls with probability `chance` or more.
+
+    With `windows`, only those steps count whose first, second, ... sample that is not uniform lies between two numbers.
+    """
 
     variants: tuple[tuple[str, ...], ...]
     ceiling: str
     chance: str
+    windows: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True)

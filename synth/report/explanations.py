@@ -54,6 +54,7 @@ def side_condition(parts: SideCondition) -> str:
         variants = ", then ".join(" | ".join(variant) for variant in witness.variants)
         falling = f"the variant {variants} (at most {witness.ceiling}) falls or " if variants else ""
         words.append(f"exit witness: {falling}the run stops with probability >= {witness.chance}")
+        words += [f"a sample lies between {low} and {high}" for low, high in witness.windows]
     return "; ".join(words)
 
 

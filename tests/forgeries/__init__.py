@@ -15,6 +15,7 @@ FORGERIES = [
     *tables.formulas_around(),
     *lemmas.lemmas(),
     *lemmas.counters(),
+    *lemmas.windows(),
     *choices.traps(),
     *choices.named_choices(),
 ]

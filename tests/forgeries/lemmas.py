@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from forgeries.tools import LOWER, SPIN, TRUE, UPPER, above, below, exact, forge, pgcl
-from synth.proof.certificate import Beyond, Fact, Moments
+from synth.proof.certificate import Beyond, ExitWitness, Fact, Moments
 
 COUNTED = "nat c; nat n; while (c = 0) { n := n + 1; { c := 1 } [1/2] { skip } }"
 _START, _ROWS = "c = 0 & n = 0", ("0 0 0", "1 0 0", "1 0 1")
@@ -53,3 +53,15 @@ def counters():
     ):
         beyond = Beyond(TRUE, lemmas=(above(function, region),))
         yield forge(obligation, low, _moments("upper", ("1",), ("1",), rows=_ROWS[:1], beyond=beyond), alone=False)
+
+
+def windows():
+    """The loop stops only if the second sample is 1, which it cannot be if the first is 0."""
+    text = "nat c; nat n; while (c = 0) { n := poisson(0); c := binomial(n, 1/2) }"
+    witness = ExitWitness((), "1", "1/10", (("0", "0"), ("1", "1")))
+    obligation = "each sample has a window and a law of its own"
+    yield forge(obligation, pgcl(text, lower="1"), below("1", witness=witness), alone=False)
+    never = "nat c; while (c = 0) { c := poisson(0) }"
+    yield forge(
+        "the variant can fall", pgcl(never, lower="1"), below("1", witness=replace(witness, windows=(("1", "1"),)))
+    )

@@ -107,7 +107,8 @@ class Stopping:
         return self.witness is not None or self.ranking is not None
 
     def ceiling(self, value: Callable[[int], Expr], degree: int = 1) -> str | None:
-        found = least_constant(self.loop, lambda c: valid(self.loop.below("", value, lambda i: c)), degree)
+        about = [value(index) for index, _, live in self.loop.heads() if live is not ex.FALSE]
+        found = least_constant(self.loop, lambda c: valid(self.loop.below("", value, lambda i: c)), degree, about)
         return None if found is None else show(found)
 
     def holds(self, lower: wp.PerLocation, parts: SideCondition) -> bool:
@@ -126,7 +127,7 @@ class Stopping:
         moving = [x for x in bounded_updates.magnitudes(lower) if x.data in self.loop.system.written]
         held = tuple(x.data for x in moving if least_constant(self.loop, functools.partial(small, x)) is not None)
         constant = least_constant(
-            self.loop, lambda c: self.holds(lower, replace(parts, bounded=held, constant=show(c)))
+            self.loop, lambda c: self.holds(lower, replace(parts, bounded=held, constant=show(c))), about=lower
         )
         return None if constant is None else replace(parts, bounded=held, constant=show(constant))
 

@@ -104,7 +104,9 @@ def search(stopping: Stopping, lower: wp.PerLocation, weighted: bool) -> SideCon
                 else _rests(loop, lower, bound)
             ):
                 small = least_constant(
-                    loop, lambda c: valid(outside.below("", lower.__getitem__, lambda i: c * rest * w[i]))
+                    loop,
+                    lambda c: valid(outside.below("", lower.__getitem__, lambda i: c * rest * w[i])),
+                    about=[*lower, *w],
                 )
                 if small is None:
                     continue

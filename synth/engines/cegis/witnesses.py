@@ -21,8 +21,9 @@ from synth.engines.analysis import coordinates
 from synth.engines.analysis.cells import bounding_box
 from synth.model import wp
 from synth.proof.certificate import ExitWitness
-from synth.proof.obligations import Obligation, Strengthened
+from synth.proof.obligations import Obligation, Rejected, Strengthened
 from synth.proof.rules import stopping
+from synth.proof.rules.stopping import Windows
 from synth.proof.smt import cases, solver
 
 _SECONDS, _MOST_NAMES = 2, 5
@@ -32,19 +33,21 @@ _MOST_POINTS = 3
 _MOST_TUPLES = 30_000
 _MOST_ROUNDS = 40
 _REAL_STRETCH = 16
+_WINDOWS = {"normal": [(Q(-6), Q(-5)), (Q(5), Q(6))], "exponential": [(Q(0), Q(1, 1000)), (Q(10), Q(11))]}
+_COUNTS, _MOST_WINDOWS = [(Q(0), Q(0)), (Q(12), Q(12))], 4
 _Move = tuple[int, ...] | None
 """How each candidate changes on one outcome: -1 falls by 1 or more, 0 does not rise, 1 rises. None stops."""
 
 
 def _fails_at_a_glance(violation: Expr) -> bool:
-    """Z3 is slow to find a state in which a power is large or small, so some such states are tried first."""
-    if len(names := sorted(violation.names)) > _MOST_NAMES or not any(
-        n.op in ("pow", "exp") for n in ex.walk((violation,))
-    ):
+    """Z3 is slow to find a state in which a power or a logarithm is large or small, so some are tried first."""
+    operations = {node.op for node in ex.walk((violation,))}
+    far = 3000 if operations & {"pow", "exp"} else 10**200 if operations & {"ln", "log", "harmonic"} else 0
+    if len(names := sorted(violation.names)) > _MOST_NAMES or not far:
         return False
     state = solver.solve(ex.conj(filter(cases.is_linear, ex.conjuncts(violation))), _SECONDS).state
     holds = evaluator([violation], names)
-    for point in itertools.product(*([state.get(name, 0) + step for step in (0, 600, -600)] for name in names)):
+    for point in itertools.product(*([state.get(name, 0) + step for step in (0, far, -far)] for name in names)):
         with contextlib.suppress(Unsupported):
             if holds(point)[0]:
                 return True
@@ -85,12 +88,18 @@ def _shapes(loop: Strengthened, degree: int) -> list[Expr]:
     return list(dict.fromkeys([*shapes, *(shape * ex.total(map(ex.inv, small)) for shape in shapes[:2] if small)]))
 
 
-def least_constant(loop: Strengthened, suffices: Callable[[Expr], bool], degree: int = 1) -> Expr | None:
-    """A round multiple of a function of the parameters, for a test that larger constants pass as well."""
+def least_constant(
+    loop: Strengthened, suffices: Callable[[Expr], bool], degree: int = 1, about: Sequence[Expr] = ()
+) -> Expr | None:
+    """A round multiple of a function of the parameters, for a test that larger constants pass as well.
+
+    If the test is `about` a logarithm, the multiple stays small: no state that can be written down refutes a large one.
+    """
+    slow = any(node.op in ("ln", "log", "harmonic") for node in ex.walk(about))
     for shape in _shapes(loop, degree):
         if suffices(shape):
             return shape
-        low, high = 0, len(_LADDER) - 1
+        low, high = 0, 2 if slow else len(_LADDER) - 1
         if suffices(shape * _LADDER[high]):
             while high - low > 1:
                 middle = (low + high) // 2
@@ -149,20 +158,15 @@ def _candidates(loop: Strengthened) -> list[list[Expr]]:
     return orders + points[:_MOST_POINTS] + list(found.values())[:_MOST_DISTANCES]
 
 
-def _far_point(draw: Draw, share: Q) -> Expr:
-    """The least value, a usual one or a large one, of a draw that is not uniform."""
-    values: Any = {"normal": (-5, 0, 5), "exponential": (Q(1, 1000), 1, 8)}.get(draw.law, (0, 1, 8))
-    point = ex.num(values[(share >= Q(1, 2)) + (share > Q(1, 2))])
-    return ex.minimum(point, draw.valid[0]) if draw.law == "binomial" else point
-
-
 def _quantile(draw: Draw, share: Q) -> Expr:
     if draw.law != "uniform" or not draw.parameters:
-        return ex.num(share) if draw.law == "uniform" else _far_point(draw, share)
+        return ex.num(share) if draw.law == "uniform" else draw.usual
     return ex.floor(draw.parameters[0] + (draw.parameters[1] + 1 - draw.parameters[0]) * share)
 
 
-def _moves(loop: Strengthened, index: int, state: dict[str, Any], candidates: Sequence[Sequence[Expr]]) -> set[_Move]:
+def _moves(
+    loop: Strengthened, index: int, state: dict[str, Any], candidates: Sequence[Sequence[Expr]], windows: Windows
+) -> set[_Move]:
     """The moves from one state. A draw is tried near its ends and in the middle."""
     location = loop.system.locations[index]
     state = {name: state.get(name, 0) for name in (*location.names, wp.CHOICE.data)}
@@ -172,8 +176,9 @@ def _moves(loop: Strengthened, index: int, state: dict[str, Any], candidates: Se
             itertools.product((Q(1, 100), Q(99, 100), Q(1, 2)), repeat=len(outcome.draws)), 27
         ):
             values = dict(state)
+            wild = dict(zip((draw for draw in outcome.draws if draw.law != "uniform"), windows))
             for draw, share in zip(outcome.draws, shares):
-                values[draw.term.data] = evaluate(_quantile(draw, share), values)
+                values[draw.term.data] = wild[draw][1] if draw in wild else evaluate(_quantile(draw, share), values)
             if evaluate(outcome.possible, values):
                 changes = [wp.after(outcome, variant) - variant[index] for variant in candidates]
                 live, *steps = evaluator([wp.after(outcome, loop.regions, ex.FALSE), *changes], list(values))(
@@ -187,7 +192,7 @@ def _progresses(order: tuple[int, ...], moves: set[_Move]) -> bool:
     return any(move is None or next((move[i] for i in order if move[i]), 0) < 0 for move in moves)
 
 
-def _variants(loop: Strengthened) -> list[list[Expr]] | None:
+def _variants(loop: Strengthened, windows: Windows) -> list[list[Expr]] | None:
     """The shortest tuple that makes progress from the counterexamples so far, until Z3 has none left."""
     candidates = _candidates(loop)
     orders = itertools.chain.from_iterable(itertools.permutations(range(len(candidates)), n) for n in range(6))
@@ -197,9 +202,11 @@ def _variants(loop: Strengthened) -> list[list[Expr]] | None:
             continue
         variants = [candidates[i] for i in order]
         for index, _, live in loop.heads():
-            answer = solver.solve(live & ex.le(stopping.chance_of_progress(loop, index, variants), 0), _SECONDS)
+            answer = solver.solve(
+                live & ex.le(stopping.chance_of_progress(loop, index, variants, windows), 0), _SECONDS
+            )
             if answer.status != "unsat":
-                seen.append(_moves(loop, index, answer.state, candidates) if answer.status == "sat" else set())
+                seen.append(_moves(loop, index, answer.state, candidates, windows) if answer.status == "sat" else set())
                 break
         else:
             return variants
@@ -208,11 +215,28 @@ def _variants(loop: Strengthened) -> list[list[Expr]] | None:
     return None
 
 
+def _windows(loop: Strengthened) -> Iterator[Windows]:
+    """Each sample that is not uniform is taken as small or as large. Then none has a window."""
+    steps = (o for index, place, live in loop.heads() if live is not ex.FALSE for o in place.outcomes())
+    laws = max(([draw.law for draw in o.draws if draw.law != "uniform"] for o in steps), key=len, default=[])
+    if laws:
+        yield from itertools.islice(itertools.product(*(_WINDOWS.get(law, _COUNTS) for law in laws)), _MOST_WINDOWS)
+    yield ()
+
+
 def exit_witness(loop: Strengthened) -> ExitWitness | None:
-    variants = _variants(loop)
+    for windows in _windows(loop):
+        with contextlib.suppress(Rejected, Unsupported):
+            if (found := _exit_witness(loop, windows)) is not None:
+                return found
+    return None
+
+
+def _exit_witness(loop: Strengthened, windows: Windows) -> ExitWitness | None:
+    variants = _variants(loop, windows)
     if variants is None:
         return None
-    chances = {index: stopping.chance_of_progress(loop, index, variants) for index in loop.system.loops}
+    chances = {index: stopping.chance_of_progress(loop, index, variants, windows) for index in loop.system.loops}
 
     def likely(chance: Expr) -> bool:
         return valid(loop.everywhere("", lambda i: ex.lt(0, chance) & ex.le(chance, chances[i])))
@@ -223,7 +247,7 @@ def exit_witness(loop: Strengthened) -> ExitWitness | None:
     guesses = [*map(ex.num, fixed[:2] + fixed[-1:]), *(w for w in weights if w.names and w.names <= parameters)]
     size = size_of_parameters(loop)
     bases = (n.args[0] for n in ex.walk(chances.values()) if n.op == "pow" and ex.between(0, n.args[0], 1) is ex.TRUE)
-    guesses += [ex.power(base, size) for base in bases if size.names and size.sort == "int"]
+    guesses += [ex.power(base, size) * fixed[-1] for base in bases if fixed and size.names and size.sort == "int"]
     chance = next((guess for guess in dict.fromkeys(guesses) if likely(guess)), None)
     if chance is None:
         odds = least_constant(loop, lambda c: likely(ex.inv(c)), degree=2)
@@ -233,7 +257,8 @@ def exit_witness(loop: Strengthened) -> ExitWitness | None:
     )
     if chance is None or ceiling is None:
         return None
-    return ExitWitness(tuple(tuple(map(show, variant[1:])) for variant in variants), show(ceiling), show(chance))
+    listed = tuple(tuple(map(show, variant[1:])) for variant in variants)
+    return ExitWitness(listed, show(ceiling), show(chance), tuple((str(low), str(high)) for low, high in windows))
 
 
 def _wherever_readable(loop: Strengthened, e: Expr) -> list[Expr]:

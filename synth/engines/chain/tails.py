@@ -38,7 +38,7 @@ _MOST_LEMMAS, _LONGEST_LEMMA = 2, 2500
 """A table evaluates each lemma on its whole border, and the checker judges it again in each round."""
 
 
-def _ceiling(context: Context, safety: tuple[str, ...]) -> str | None:
+def ceiling(context: Context, safety: tuple[str, ...]) -> str | None:
     system = context.system
     if system.has_rewards or system.must_end:
         return None
@@ -101,10 +101,10 @@ def find(context: Context) -> Beyond | None:
     safety = context.safety.texts
     if safety is None:
         return None
-    ceiling = _ceiling(context, safety)
+    highest = ceiling(context, safety)
     try:
         tails = (tail for scheduler in _schedulers(context) for _, tail in _tails(context, _FAMILIES, False, scheduler))
-        return Beyond(safety, ceiling, next(tails, None) if ceiling is None else None)
+        return Beyond(safety, highest, next(tails, None) if highest is None else None)
     except Unsupported:
         return Beyond(safety)
 

@@ -26,7 +26,7 @@ from synth.proof.smt import cases
 from synth.report.pieces import pieces
 
 Scheduler = tuple[Expr, ...] | None
-_SECONDS = 4
+_SECONDS = 2
 
 
 def _exactly(loop: Strengthened, cost: wp.PerLocation) -> list[Expr] | None:

@@ -134,7 +134,8 @@ class Group:
             return e.names - _BASE.names <= set(location.names) and not free.isdisjoint(e.names)
 
         leaves = [v.term for v in location.variables if v.name in free]
-        leaves += [node for node in ex.walk(self.exponents) if node.op == "floor" and varies(node)]
+        if not any(draw.term.sort == "real" for o in location.outcomes() for draw in o.draws):
+            leaves += [node for node in ex.walk(self.exponents) if node.op == "floor" and varies(node)]
         powers = itertools.chain.from_iterable(
             itertools.combinations_with_replacement(leaves, d) for d in range(degree + 1)
         )

@@ -23,7 +23,15 @@ from synth.lang.problem import Side
 from synth.model.system import ENTRY
 
 _LARGEST, _NOISE, _TOLERANCE, _ROOM = 1e6, 1e-13, 1e-8, 1e7
-_LOOSENINGS = ((0, 0, 1e-3), (0, 0, 1e-7), (0, 1 / 2, 1e-3), (1e-3, 0, 1e-4), (1 / 30, 1 / 2, 1e-2), (1 / 5, 1, 1e-2))
+_LOOSENINGS = (
+    (0, 0, 2e-2),
+    (0, 0, 1e-3),
+    (0, 0, 1e-7),
+    (0, 1 / 2, 1e-3),
+    (1e-3, 0, 1e-4),
+    (1 / 30, 1 / 2, 1e-2),
+    (1 / 5, 1, 1e-2),
+)
 """The share by which a fit is weakened, what its constant then yields, and how finely its numbers are rounded."""
 
 

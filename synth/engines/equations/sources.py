@@ -68,8 +68,8 @@ class Sources:
         groups = coordinates.components(self.system)
         later = {index for group in groups[groups.index(unsolved.places) + 1 :] for index in group}
         regions = [region if index in later else ex.truth(not index) for index, region in enumerate(setting.regions)]
-        partial = Candidate(replace(setting, regions=tuple(regions)), unsolved.functions)
         for side in SIDES if later and self.context.job.mode != "infer" else ():
+            partial = Candidate(replace(setting, regions=tuple(regions)), unsolved.functions)
             with contextlib.suppress(Unsupported):
                 if (lemma := partial.lemma(side)) is not None:
                     self.context.share(lemma)

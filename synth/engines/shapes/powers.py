@@ -9,10 +9,10 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 from synth.algebra import expr as ex
+from synth.algebra import integration, stand_ins
 from synth.algebra.expr import Expr
 from synth.base import rationals
 from synth.base.rationals import Q
@@ -27,6 +27,7 @@ from synth.proof.smt import solver
 _LONGEST_JUMP = 16
 _CELLS = 12
 _MOST_BASES = 3
+_WIDEST = 10**6
 _DEEP = 40
 """How far inside the guard a step is taken as typical."""
 _RATE = ex.var("rate@", "real")
@@ -137,9 +138,10 @@ def _rates(loop: Loop, form: Expr) -> Iterator[float]:
 
     def growth(o: Outcome) -> Expr:
         moved = ex.substitute(form, {name: coordinates.unclamped(value) for name, value in o.updates.items()})
-        return ex.exp((moved - form) * _RATE) if o.target in loop.places else ex.ZERO
+        typical = ex.ite(o.condition, o.weight * ex.exp((moved - form) * _RATE), 0)
+        return integration.expectation(stand_ins.branch_at_means(typical, o.draws, ()), o.draws)
 
-    mean = wp.expect(replace(loop.system.locations[loop.places[0]], integrals="moments"), growth)
+    mean = ex.total(growth(o) for o in loop.steps if o.target in loop.places)
 
     def excess(t: Any) -> Any:
         return np.nan_to_num(floats.value(mean, {**state, _RATE.data: t}), nan=np.inf) - 1
@@ -174,4 +176,6 @@ def terms(loop: Loop) -> Iterator[Expr]:
     for atom in (atom for atom in loop.guards if ex.is_affine(atom.args[0])):
         form = coordinates.linear_part(atom.args[0])
         if len(loop.places) == 1 and drawn:
-            yield from (term for rate in _rates(loop, form) for term in _power(loop, form, rate))
+            for rate in _rates(loop, form):  # a power that grows without bound solves the equation, but is no value
+                if loop.always(ex.le(atom.args[0] * (1 if rate > 0 else -1), _WIDEST)) or not atom.names <= loop.moving:
+                    yield from _power(loop, form, rate)

@@ -203,6 +203,17 @@ def _free(e: Expr) -> set[str]:
     return set(e.names) - {node.data.term.data for node in ex.walk((e,)) if node.op == "mean"}
 
 
+def _telling(formula: Expr) -> intervals.Box:
+    """For each integer that is only compared with constants, a range outside of which nothing new happens."""
+    marks: dict[str, list[Any]] = {}
+    plain = {atom for atom in ex.atoms(formula) if len(atom.names) == 1 and ex.is_affine(atom.args[0])}
+    for atom in (atom for atom in plain if atom.args[0].sort == "int"):
+        ((weight, term),), constant = ex.summands(atom.args[0])
+        marks.setdefault(term.data, []).append(-constant / weight)
+    others = {node.data for node in ex.walk((formula,), lambda node: node not in plain) if node.op == "var"}
+    return {name: (min(own) - 1, max(own) + 1) for name, own in marks.items() if name not in others}
+
+
 def _bounded(formula: Expr) -> tuple[Expr, Box]:
     """A formula on a bounded box that holds somewhere if the given one does.
 
@@ -213,6 +224,7 @@ def _bounded(formula: Expr) -> tuple[Expr, Box]:
     linear = [part for part in parts if all(node.op in ex.LINEAR for node in ex.walk((part,)))]
     if (ranges := intervals.implied(ex.conj(linear), {})) is None:
         return ex.FALSE, {}
+    ranges = ranges | {n: ends for n, ends in _telling(formula).items() if None in ranges.get(n, (None, None))}
     hard = ex.conj(part for part in parts if part not in linear)
     wide = {name for name in _free(formula) if None in ranges.get(name, (None, None))}
     kept = [part for part in parts if not part.names & wide]
