@@ -1,152 +1,101 @@
-"""pGCL text to syntax trees. Options and certificates write their expressions as pGCL does."""
+"""pGCL text to syntax trees, by Lark from grammar.lark. Options and certificates write expressions as pGCL does."""
 
 from __future__ import annotations
 
-import re
+import functools
+import io
+import itertools
+import sys
+from pathlib import Path
+from typing import Any
 
-from synth.base.errors import Source
-from synth.lang.syntax import END, Node, Parser
+import lark
 
-_NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(3, 9)
-_SORTS = ("nat", "int", "real", "bool")
+from synth.base import cache, limits
+from synth.base.errors import InputError, Source, Span
+from synth.lang import syntax
+from synth.lang.pgcl import mistakes, trees
+from synth.lang.syntax import Node
+
+_OPENING = frozenset("( [ { := if | || or & && and not ! < <= = != >= > + - * / % ^".split())  # noqa: SIM905
+"""Each of these tokens is a level of nesting until its construct is complete."""
 
 
-class _Parser(Parser):
-    TOKENS = re.compile(
-        r"(?:\s+|(?:#|//)[^\n]*)*+"
-        r"([^\W\d]\w*|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|\(\+\)|[:<>=!]=|&&|\|\||\\+infty|\S)?"
-    )
-    INFIX = {
-        **dict.fromkeys(("|", "||", "or"), (1, "or")),
-        **dict.fromkeys(("&", "&&", "and"), (2, "and")),
-        **dict.fromkeys(("<", "<=", "=", "!=", ">=", ">"), (_COMPARISON, "compare")),
-        **dict.fromkeys("+-", (_SUM, "sum")),
-        **dict.fromkeys("*/", (_PRODUCT, "product")),
-        "^": (_POWER, "power"),
-    }
+class _Builder:
+    """Lark asks it for the function of each rule. Unlike a module, it can be saved with the tables."""
 
-    def infix(self, left: Node, strength: int, kind: str) -> Node:
-        if kind == "compare":
-            return self.chain(left, strength, kind)
-        self.next()
-        return Node(kind, (left, self.expression(_SIGN)), left.offset)
+    def __getattr__(self, rule: str) -> Any:
+        return getattr(trees, rule)
 
-    def operand(self, weakest: int) -> Node:
-        token, offset = self.token, self.offset
-        if token in ("not", "!") and weakest <= _NOT:
-            self.next()
-            return Node("not", (self.expression(_NOT),), offset)
-        if token in ("+", "-"):
-            self.next()
-            return Node("negate" if token == "-" else "group", (self.expression(_SIGN),), offset)
-        if token in ("infinity", "∞") or token.endswith("\\infty"):
-            return Node("infinite", (), offset, self.next())
-        if self.take("["):
-            inner = self.expression()
-            self.expect("]")
-            return Node("iverson", (inner,), inner.offset)
-        return super().operand(weakest)
 
-    def block(self) -> Node:
-        """Its last part marks the closing brace."""
-        offset, items = self.offset, []
-        self.expect("{")
-        self.deeper()
-        while self.token != "}":
-            items.append(self.statement())
-        self.depth -= 1
-        return Node("block", (*items, Node("separator", (), self.offset, self.next())), offset)
+def _load() -> lark.Lark:
+    """Making the tables takes about as long as a small proof, so they are kept."""
+    grammar = Path(__file__).with_name("grammar.lark").read_text("utf-8")
+    options = {"parser": "lalr", "lexer": "basic", "start": ["program", "formula", "bindings"], "keep_all_tokens": True}
 
-    def blocks(self) -> Node:
-        """A block, or a choice among several."""
-        first = self.block()
-        if self.take("(+)"):
-            return Node("uniform", (first, *self.separated(self.block, "(+)")), first.offset)
-        if self.token != "[":
-            return first
-        offset, weight = self.offset, None if self.next() and self.token == "]" else self.expression()
-        self.expect("]")
-        self.deeper()
-        rest = self.blocks()
-        self.depth -= 1
-        if rest.kind == "uniform":
-            raise self.error("syntax error: put braces around a `(+)` that follows another choice", rest.offset)
-        if weight is None:
-            return Node(
-                "nondeterministic", (first, *(rest.parts if rest.kind == "nondeterministic" else [rest])), offset
-            )
-        return Node("choice", (first, weight, rest), first.offset)
+    def tables() -> bytes:
+        lark.Lark(grammar, transformer=_Builder(), **options).save(saved := io.BytesIO())
+        return saved.getvalue()
 
-    def branch(self) -> Node:
-        offset = self.offset
-        self.expect("if")
-        self.deeper()
-        test, then = self.expression(), self.block()
-        otherwise = None if not self.take("else") else self.branch() if self.token == "if" else self.block()
-        self.depth -= 1
-        return Node("branch", (test, then, otherwise), offset)
+    return lark.Lark.load(io.BytesIO(cache.kept(repr((grammar, options, lark.__version__, sys.version)), tables)))
 
-    def statement(self) -> Node:
-        token, offset = self.token, self.offset
-        if self.peek() == ":=":
-            target = self.name()
-            self.next()
-            return Node("assign", self.separated(self.expression, ":"), offset, target.text)
-        if token in (";", "skip", "diverge"):
-            return Node("diverge" if token == "diverge" else "separator", (), offset, self.next())
-        if token in ("{", "if"):
-            return self.blocks() if token == "{" else self.branch()
-        if self.take("while"):
-            return Node("loop", (self.expression(), self.block()), offset)
-        if token in ("tick", "observe"):
-            self.next()
-            self.expect("(")
-            node = Node(token, (self.expression(),), offset)
-            self.expect(")")
-            return node
-        if token.isidentifier() and token != "else":
-            self.next()
-            raise self.unexpected("':='")
-        raise self.unexpected("a statement")
 
-    def item(self) -> Node:
-        if self.token not in (*_SORTS, "const") or self.peek() == ":=":
-            return self.statement()
-        word, name = self.next(), self.name()
-        if word == "const":
-            value = self.expression() if self.take(":=") or self.take("=") else None
-            return Node("constant", (value,), name.offset, name.text)
-        ends: tuple[Node, ...] = ()
-        if self.take("["):
-            least = self.expression()
-            self.expect(",")
-            ends = least, self.expression()
-            self.expect("]")
-        return Node("declaration", (name, *ends), name.offset, word)
+_LARK = _load()
+"""Loaded before any worker is forked, so that all share it."""
+
+
+def _too_deep(stack: list[Any], levels: list[tuple[int, lark.Token]]) -> bool:
+    """`levels` has the opening tokens on the parser's stack with their positions, and is brought up to date."""
+    while levels and (levels[-1][0] >= len(stack) or stack[levels[-1][0]] is not levels[-1][1]):
+        levels.pop()
+    if stack[-1].type != "NAME" and syntax.spelled(stack[-1].value) in _OPENING:
+        levels.append((len(stack) - 1, stack[-1]))
+    return len(levels) > limits.NESTING_DEPTH
+
+
+def _parse(rule: str, source: Source, begin: int = 0, end: int | None = None) -> Any:
+    text = " " * begin + syntax.plain(source)[begin:end]
+    parsing = _LARK.parse_interactive(text, rule)
+    state, previous = parsing.parser_state, ""
+    levels: list[tuple[int, lark.Token]] = []
+    try:
+        for token in parsing.lexer_thread.lex(state):
+            try:
+                parsing.feed_token(token)
+            except lark.UnexpectedToken:
+                if not token.isidentifier():
+                    raise
+                parsing.feed_token(token.update("NAME"))  # no word is reserved
+            if _too_deep(state.value_stack, levels):
+                raise InputError(syntax.TOO_DEEP, Span(source, token.start_pos))
+            previous = token.value
+        return parsing.feed_eof()
+    except lark.UnexpectedCharacters as error:
+        found, offset = error.char, error.pos_in_stream
+    except lark.UnexpectedToken as error:
+        found = error.token.value
+        offset = error.token.start_pos if found else max(begin, len(text.rstrip()))
+    except trees.Malformed as error:
+        span = Span(source, error.offset)
+        raise syntax.decimal_comma(span) or InputError(error.cause, span) from None
+    raise mistakes.unexpected(Span(source, offset or 0), previous, syntax.spelled(found), parsing.accepts())
 
 
 def program(source: Source) -> list[Node]:
-    parser, items = _Parser(source), []
-    while parser.token != END:
-        items.append(parser.item())
-    return items
+    return _parse("program", source)
 
 
+@functools.lru_cache(maxsize=256)
 def formula(source: Source, begin: int = 0, end: int | None = None) -> Node:
-    parser = _Parser(source, begin, end)
-    node = parser.expression()
-    parser.expect(END)
-    return node
+    """The tree is shared, since the rules of a proof read the same text many times."""
+    return _parse("formula", source, begin, end)
 
 
 def bindings(source: Source) -> list[tuple[Node, Node, str]]:
     """Read `a=1, b=1/2`: each name, its value, and the text of both."""
-    parser, found = _Parser(source), []
-    while parser.token != END:
-        name = parser.name()
-        if not parser.take(":="):
-            parser.expect("=")
-        found.append((name, parser.expression(_SUM), source.text[name.offset : parser.offset].strip()))
-        if parser.token in (",", ";", "&"):
-            parser.next()
-    return found
+    items = [*_parse("bindings", source), Node("separator", (), len(source.text))]
+    return [
+        (item.parts[0], item.parts[1], source.text[item.offset : following.offset].strip())
+        for item, following in itertools.pairwise(items)
+        if item.kind == "binding"
+    ]

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 
 from synth.base.errors import InputError, Source
-from synth.lang.syntax import END, Node, Parser, is_name
+from synth.lang.prism.descent import END, Parser, is_name
+from synth.lang.syntax import Node
 
 IMPLICATION, _NOT, _EQUALITY, _ORDER, SUM, _POWER, _SIGN = 1, 5, 6, 7, 8, 10, 11
 MODES = {

@@ -11,8 +11,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from synth.base.errors import InputError, Source
+from synth.lang.prism.descent import END, is_name
 from synth.lang.prism.parser import SUM, ModelParser
-from synth.lang.syntax import END, Node, is_name
+from synth.lang.syntax import Node
 
 _ORDERS = ("<", "<=", ">=", ">")
 _OPERATOR = re.compile("(P|R|T|S|LRA)(min|max)?")

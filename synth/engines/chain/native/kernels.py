@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import ctypes
 import functools
-import hashlib
-import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -16,8 +13,8 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-from synth.base import files
-from synth.base.errors import InputError, InternalError
+from synth.base import cache
+from synth.base.errors import InternalError
 
 Longs: TypeAlias = np.ndarray
 Ints: TypeAlias = np.ndarray
@@ -36,16 +33,6 @@ def prefetch(element: object) -> None:
 def invoke(address: int, pc: int, registers: Longs, stamp: int) -> int:
     """Within a kernel, calls the machine code at an address."""
     raise NotImplementedError
-
-
-def _cache(key: bytes) -> Path | None:
-    """Only a folder that nobody else can write to is trusted with code."""
-    with contextlib.suppress(OSError, RuntimeError):
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "synth")
-        folder.mkdir(0o700, parents=True, exist_ok=True)
-        if folder.stat().st_uid == os.getuid() and not folder.stat().st_mode & 0o022:
-            return folder / f"{hashlib.sha256(key).hexdigest()[:32]}.o"
-    return None
 
 
 def _machine(level: int = 2) -> Any:
@@ -79,17 +66,13 @@ def _library(name: str) -> Any:
         Path(path).read_text("utf-8") for path in (module.__file__ or "", Path(__file__).with_name("compiler.py"))
     ]
     constants = {key: value for key, value in vars(module).items() if isinstance(value, int | float)}
-    path, stored = _cache(repr((sources, constants, llvmlite.__version__, llvm.get_default_triple())).encode()), b""
-    with contextlib.suppress(OSError):
-        stored = path.read_bytes() if path else b""
-    if hashlib.sha256(code := stored[32:]).digest() != stored[:32]:
+
+    def compiled() -> bytes:
         from synth.engines.chain.native import compiler
 
-        code = assembled(compiler.translate(sources[0], constants))
-        with contextlib.suppress(InputError):
-            if path is not None:
-                files.write_atomically(path, hashlib.sha256(code).digest() + code)
-    return linked(code)
+        return assembled(compiler.translate(sources[0], constants))
+
+    return linked(cache.kept(repr((sources, constants, llvmlite.__version__, llvm.get_default_triple())), compiled))
 
 
 def kernel(function: Function) -> Function:
