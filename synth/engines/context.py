@@ -108,6 +108,7 @@ class Context:
     def fact(self, side: Side, value: Any = None, at: Mapping[str, Any] | None = None) -> Fact:
         state = None if at is None else {name: rationals.ratio(x) for name, x in at.items()}
         state = state if self.job.state is None else dict(self.job.state)
+        state = state and {name: text for name, text in state.items() if name not in self.task.scope.internal}
         return Fact(side, None if value is None else rationals.ratio(value), state)
 
     def goal(self, side: Side, bound: Bound | None = None, at: Mapping[str, Any] | None = None) -> Goal:

@@ -46,7 +46,7 @@ def _validate(job: Job, question: Question) -> None:
     if job.invariants and not question.direct:
         raise InputError("--invariant needs a single expectation, and this question is made of several")
     if job.limit is not None and (
-        job.limit in (*scope.variables, *scope.definitions, *scope.given) or not job.limit.isidentifier()
+        job.limit in (*scope.every, *scope.definitions, *scope.given) or not job.limit.isidentifier()
     ):
         raise InputError(f"--limit needs a new name without a value, and '{job.limit}' is none")
 

@@ -2,16 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Set
+import functools
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Mapping, Set
+from typing import TypeVar
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.algebra.variables import Variable
 from synth.base.errors import InputError, Source, Span
-from synth.lang.pgcl import parser
+from synth.lang.pgcl import arrays, parser
+from synth.lang.pgcl.arrays import Array
 from synth.lang.syntax import Node
-from synth.lang.terms import Terms, as_condition, unknown_name
+from synth.lang.terms import Lookup, Terms, as_condition, unknown_name
 from synth.model.system import Fault
+
+Visible = Mapping[str, Variable | Array | Expr]
+"""Names that can be read in one place only. They hide others."""
+Named = TypeVar("Named", Variable, Array)
+
+
+def is_boolean(variable: Variable) -> bool:
+    """For pGCL, where no other type has a greatest value."""
+    return variable.high is not None
+
+
+def value_of(variable: Variable) -> Expr:
+    """For pGCL, where a `bool` reads as a condition."""
+    return as_condition(variable.term) if is_boolean(variable) else variable.term
+
+
+def elements(meaning: Variable | Array) -> Array:
+    return (meaning,) if isinstance(meaning, Variable) else meaning
 
 
 class Scope:
@@ -23,7 +45,12 @@ class Scope:
     def __init__(self, given: dict[str, Expr], lenient: bool = False, assumed: Set[str] = frozenset()) -> None:
         self.given, self.lenient, self.assumed = given, lenient, assumed
         self.variables: dict[str, Variable] = {}
-        self.booleans: set[str] = set()
+        """Those of the initial state."""
+        self.internal: dict[str, Variable] = {}
+        """The other variables of a pGCL program, which start at 0. A text can read one only if it is made visible."""
+        self.every = ChainMap(self.internal, self.variables)
+        self.named: dict[str, Variable | Array] = {}
+        """The internal variables that the user has named: arrays, counters, and those of procedures."""
         self.parameters: set[str] = set()
         self.open: dict[str, Span] = {}
         self.definitions: dict[str, Callable[[], tuple[Expr, list[Fault]]]] = {}
@@ -32,21 +59,31 @@ class Scope:
         self.warnings: list[str] = []
         self._values: dict[str, tuple[Expr, list[Fault]] | None] = {}
 
-    def lookup(self, node: Node, terms: Terms) -> Expr:
-        if node.kind != "identifier":
-            raise terms.error(f"unknown function '{node.text}'", node)
-        return self.meaning(node.text, node, terms)
+    def lookup(self, node: Node, terms: Terms, visible: Visible | None = None) -> Expr:
+        if node.kind not in ("identifier", "element"):
+            raise terms.error(f"unknown function '{node.text}'" + " without arguments" * (not node.parts), node)
+        meaning = visible[node.text] if visible and node.text in visible else self.meaning(node.text, node, terms)
+        if isinstance(meaning, Expr):
+            if node.kind == "element":
+                raise terms.error(f"'{node.text}' is no array", node)
+            return meaning
+        array, index = arrays.indexed(terms, meaning, node)
+        *cases, (_, last) = arrays.cases(array, index) or [(ex.TRUE, array[0])]  # any other index is a fault
+        value = value_of(last)
+        for condition, element in reversed(cases):
+            value = ex.ite(condition, value_of(element), value)
+        return value
+
+    def seeing(self, visible: Visible) -> Lookup:
+        return functools.partial(self.lookup, visible=visible) if visible else self.lookup
 
     def terms(self, source: Source, extra: Iterable[Variable] = (), lenient: bool | None = None) -> Terms:
-        added = {variable.name: variable.term for variable in extra}
-
-        def lookup(node: Node, terms: Terms) -> Expr:
-            return added[node.text] if node.kind == "identifier" and node.text in added else self.lookup(node, terms)
-
-        return Terms(source, lookup if added else self.lookup, self.lenient if lenient is None else lenient)
+        """For a text about the states at loop heads, or a text of a PRISM or JANI model."""
+        visible = {**{variable.name: variable.term for variable in extra}, **self.named}
+        return Terms(source, self.seeing(visible), self.lenient if lenient is None else lenient)
 
     def declares(self, name: str) -> bool:
-        return name in self.variables or name in self.definitions or name in self.open
+        return any(name in names for names in (self.variables, self.internal, self.named, self.definitions, self.open))
 
     def fresh(self, name: str) -> str:
         while self.declares(name) or name in self.given:
@@ -60,10 +97,21 @@ class Scope:
     def add_variable(self, variable: Variable, boolean: bool = False, span: Span | None = None) -> Variable:
         self._reserve(variable.name, span)
         self.variables[variable.name] = variable
-        if boolean:
-            self.booleans.add(variable.name)
         self._values[variable.name] = as_condition(variable.term) if boolean else variable.term, []
         return variable
+
+    def add_internal(self, name: str, meaning: Named, span: Span | None = None) -> Named:
+        self._reserve(name, span)
+        self.named[name] = meaning
+        self.internal.update({variable.name: variable for variable in elements(meaning)})
+        return meaning
+
+    def require_initial(self, name: str, span: Span) -> None:
+        """Refuse a name of the user's that has no initial value to speak of."""
+        if isinstance(self.named.get(name), tuple):
+            raise InputError(f"the elements of '{name}' start at 0, and are no part of the initial state", span)
+        if name in self.named:
+            raise InputError(f"'{name}' has a value only inside its loop or procedure", span)
 
     def define(self, name: str, span: Span | None, evaluate: Callable[[], tuple[Expr, list[Fault]]]) -> None:
         self._reserve(name, span)
@@ -108,6 +156,7 @@ class Scope:
             if name in self.open:
                 raise self.missing_value(name)
             if name not in self.definitions:
+                self.require_initial(name, terms.span(node))
                 if name in self.given:
                     self.used.add(name)
                     return self.given[name]
@@ -130,6 +179,9 @@ def bindings(source: Source, scope: Scope | None = None) -> dict[str, tuple[Expr
     found: dict[str, tuple[Expr, Span, str]] = {}
     earlier = Scope({})
     for name, node, text in parser.bindings(source):
+        if name.kind == "element":
+            cause = f"the elements of an array start at 0, and take no value from {source.name}"
+            raise InputError(cause, Span(source, name.offset))
         if name.text in found:
             raise InputError(f"'{name.text}' is given twice", Span(source, name.offset))
         value = earlier.given[name.text] = (scope or earlier).terms(source).constant(node)

@@ -27,6 +27,11 @@ def formula(scope: Scope, source: Source, extra: Iterable[Variable] = ()) -> tup
     return scope.terms(source, extra, lenient=True), parser.formula(source)
 
 
+def _about_the_start(problem: Problem, scope: Scope, source: Source) -> tuple[Terms, syntax.Node]:
+    """Such a text sees none of the internal variables."""
+    return Terms(source, scope.lookup, True, problem.subtraction == "truncated"), parser.formula(source)
+
+
 def condition(scope: Scope, source: Source, extra: Iterable[Variable] = ()) -> Expr:
     terms, node = formula(scope, source, extra)
     return terms.condition(node)
@@ -45,6 +50,7 @@ def _start(problem: Problem, reading: Reading) -> Expr:
         raise InputError("give --at or --assume, not both")
     variables, values = reading.scope.variables, bindings(Source("--at", problem.at), reading.scope)
     for name, (_, span, _) in values.items():
+        reading.scope.require_initial(name, span)
         if name not in variables:
             raise unknown_name(name, variables, span)
     read = {name: None for part in reading.formula.parts.values() for name in part.system.locations[ENTRY].names}
@@ -55,7 +61,7 @@ def _start(problem: Problem, reading: Reading) -> Expr:
 
 
 def mentioned(source: Source) -> set[str]:
-    return {node.text for node in parser.formula(source).walk() if node.kind == "identifier"}
+    return {node.text for node in parser.formula(source).walk() if node.kind in ("identifier", "element")}
 
 
 def _read(problem: Problem, given: dict[str, Expr]) -> Reading:
@@ -70,8 +76,7 @@ def _read(problem: Problem, given: dict[str, Expr]) -> Reading:
 
 
 def claim(problem: Problem, scope: Scope, source: Source) -> tuple[Bound, list[Fault]]:
-    terms, node = formula(scope, source)
-    terms.truncating = problem.subtraction == "truncated"
+    terms, node = _about_the_start(problem, scope, source)
     return bound(terms, node), terms.faults
 
 
@@ -115,13 +120,13 @@ def _question(problem: Problem) -> Question:
     scope, parts = reading.scope, reading.formula.parts
     conditions, faults = [reading.initial, _start(problem, reading)], list(reading.faults)
     for name, (value, span, _) in constants.items():
+        scope.require_initial(name, span)
         if name in scope.variables and any(name in part.system.written for part in parts.values()):
             raise InputError(f"'{name}' is a variable that the program writes: give it a value with --assume", span)
         if name in scope.variables:
             conditions.append(ex.eq(scope.variables[name].term, as_number(value)))
     if problem.assume is not None:
-        terms, node = formula(scope, Source("--assume", problem.assume))
-        terms.truncating = problem.subtraction == "truncated"
+        terms, node = _about_the_start(problem, scope, Source("--assume", problem.assume))
         conditions.append(terms.condition(node))
         faults += terms.faults
     initial, claims = ex.conj(conditions), _claims(problem, reading, faults)

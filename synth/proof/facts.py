@@ -50,7 +50,9 @@ class Goal:
 
 
 def variables(asked: Task | Question) -> Sequence[Variable]:
-    return asked.system.variables if isinstance(asked, Task) else list(asked.scope.variables.values())
+    """Those of the initial state."""
+    every = asked.system.variables if isinstance(asked, Task) else asked.scope.variables.values()
+    return [variable for variable in every if variable.name not in asked.scope.internal]
 
 
 def admitted(asked: Task | Question) -> Expr:
@@ -83,7 +85,8 @@ def meets(side: Side, value: Any, wanted: Any, strict: bool) -> bool:
 
 
 def witness(asked: Task | Question, fact: Fact) -> dict[str, Any]:
-    state = {name: rationals.from_ratio(text) for name, text in (fact.at or {}).items()}
+    """Older certificates also list internal variables, which the program sets before it reads them."""
+    state = {n: rationals.from_ratio(text) for n, text in (fact.at or {}).items() if n not in asked.scope.internal}
     known = variables(asked)
     typed = state.keys() == {v.name for v in known} and INFINITY not in state.values()
     typed = typed and all(v.sort == "real" or plain(state[v.name]) == int(state[v.name]) for v in known)
@@ -95,7 +98,7 @@ def goal(task: Task, fact: Fact) -> Goal:
     start, faults = admitted(task), task.faults
     if fact.at is not None:
         state = witness(task, fact)
-        start = ex.conj(ex.eq(v.term, state[v.name]) for v in task.system.variables)
+        start = ex.conj(ex.eq(v.term, state[v.name]) for v in variables(task))
     if fact.each is not None:
         return Goal(fact.side, constant(0), start, faults, tuple(map(rationals.from_ratio, fact.each)))
     if fact.formula is not None:

@@ -50,5 +50,7 @@ def check(
     about = wording.statement(tasks.load(certificate.problem))
     claim = wording.bounds(about, found) if certificate.kind == "bound" else wording.claim(about)
     if certificate.kind == "refute":
-        claim = f"{wording.refutation(about, found[0], found[0].at)}, which refutes {claim}"
+        internal = tasks.load(certificate.problem).scope.internal
+        witness = {name: value for name, value in (found[0].at or {}).items() if name not in internal}
+        claim = f"{wording.refutation(about, found[0], witness)}, which refutes {claim}"
     return CheckResult(True, "refuted" if certificate.kind == "refute" else "proved", claim, obligations=len(queries))

@@ -73,6 +73,8 @@ def _typeset(node: Node) -> tuple[str, int]:
             return node.text if len(node.text) == 1 and node.text.isascii() and node.text.isalpha() else text(
                 node.text, "textit"
             ), _ATOM
+        case "element":
+            return rf"{text(node.text, 'textit')}[{_within(node.parts[0], _OR)}]", _ATOM
         case "literal":
             digits, _, exponent = node.text.lower().partition("e")
             return (rf"{digits} \cdot 10^{{{exponent}}}", _PRODUCT) if exponent else (digits, _ATOM)

@@ -54,11 +54,11 @@ def _programs(problem: Problem, guard: str) -> list[str]:
         raise InputError("`synth diff` takes a pGCL program")
     tasks.condition(tasks.load(problem).scope, Source("--guard", guard))
     if any(
-        node.kind in ("observe", "nondeterministic")
+        node.kind in ("observe", "nondeterministic", "break")
         for item in parser.program(problem.source())
         for node in item.walk()
     ):
-        raise InputError("`synth diff` takes a program without `observe` and `[]`")
+        raise InputError("`synth diff` takes a program without `observe`, `[]` and `break`")
     text = problem.text
     loops = [node for node in parser.program(problem.source()) if node.kind == "loop"]
     if len(loops) != 1:

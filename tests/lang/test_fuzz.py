@@ -41,6 +41,12 @@ ODD += [
     "(+)",
     "²",
 ]
+ODD += ["proc", "return", "for", "in", "..", "break", "%", "()"]
+NOTATION = """const N := 3; nat a[N]; nat x; bool b;
+proc pick(nat n, real p): bool { nat k; int c[2];
+  while (k < n) { { return true } [p] { k := k + 1 } } return c[k % 2] > 0 }
+proc swap(nat i) { a[i], a[0] := a[0], a[i]; if (i = 1) { return } tick(1) }
+for i in 0..N - 1 { a[i] := unif(0, i); swap(i) } for j in 1..x { b := pick(a[j], 1/2); if (b) { break } }"""
 
 
 @st.composite
@@ -66,6 +72,12 @@ def read(problem):
 def test_pgcl(text, formula):
     constants = "size=2, K=2, limit=3"
     read(Problem("pgcl", "fuzz", text, post=formula, lower=formula, constants=constants, ticks=True))
+
+
+@fuzzing
+@given(damaged([NOTATION]), damaged(["a[x] + a[0]"]))
+def test_procedures_and_arrays(text, formula):
+    read(Problem("pgcl", "fuzz", text, post=formula, ticks=True))
 
 
 @fuzzing

@@ -13,16 +13,19 @@ from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.algebra.variables import Draw, Variable
 from synth.base import limits
-from synth.base.errors import TooLarge
+from synth.base.errors import TooLarge, Unsupported
 from synth.lang.pgcl.statements import (
     Assign,
     Block,
     Branch,
+    Call,
     Check,
     Choice,
     Diverge,
+    Leave,
     Loop,
     Nondeterministic,
+    Section,
     Statement,
     Stop,
     Tick,
@@ -67,6 +70,12 @@ class _Relevance:
                 return guard.names | self.block(then, needed) | self.block(otherwise, needed)
             case Choice(arms):
                 return frozenset().union(*[weight.names | self.block(arm, needed) for weight, arm in arms])
+            case Section(body):
+                return self.block(body, needed)
+            case Leave(section):
+                return self.after[section]
+            case Call():
+                raise Unsupported("recursion")
             case Loop(guard, checks, body):
                 # Starting from the last result keeps nested loops from costing a factor each.
                 head = self.block(checks, needed | guard.names | self.observed.get(statement, needed))
@@ -136,6 +145,8 @@ class _Step:
         self.relevance, self.places, self.variables = relevance, places, variables
         self.outcomes: list[Outcome] = []
         self.faults: list[Fault] = []
+        self.waiting: dict[Section, list[_Path]] = {}
+        """The paths that have left a section early, until the others have reached its end."""
 
     def leave(self, paths: list[_Path], target: int, needed: Names, worth: Expr = ex.ZERO) -> None:
         for path in _merge(paths, needed):
@@ -156,6 +167,10 @@ class _Step:
         inside = [found for path, test in zip(paths, tests) for found in path.given(test)]
         self.leave(inside, self.places[loop], self.relevance.at_head[loop])
         return [found for path, test in zip(paths, tests) for found in path.given(~test)]
+
+    def close(self, owner: Loop | Section, paths: list[_Path]) -> list[_Path]:
+        """The paths that go on after a statement, given those at the end of its body."""
+        return self.arrive(owner, paths) if isinstance(owner, Loop) else paths + self.waiting.pop(owner, [])
 
     def _execute(self, statement: Statement, paths: list[_Path]) -> list[_Path]:
         match statement:
@@ -181,6 +196,11 @@ class _Step:
                 return self.arrive(statement, paths)
             case Branch():
                 return [found for path in paths for found in self._branch(statement, path)]
+            case Section():
+                return [found for path in paths for found in self._section(statement, path)]
+            case Leave(section):
+                self.waiting.setdefault(section, []).extend(paths)
+                return []
             case Choice(arms):
                 results: list[_Path] = []
                 for weight, arm in arms:
@@ -189,33 +209,58 @@ class _Step:
                 return results
         return paths
 
+    @property
+    def _departures(self) -> int:
+        return len(self.outcomes) + sum(map(len, self.waiting.values()))
+
     def _branch(self, branch: Branch, path: _Path) -> list[_Path]:
-        test, before = path.read(branch.guard), len(self.outcomes)
+        test, before = path.read(branch.guard), self._departures
         starts = path.given(test), path.given(~test)
         then, otherwise = self.run(branch.then, starts[0]), self.run(branch.otherwise, starts[1])
-        ends = then + otherwise
-        plain = all(end.weight is path.weight and end.draws == path.draws for end in ends)
-        if not (len(then) == len(otherwise) == 1 and plain and before == len(self.outcomes)):
+        if len(then) == len(otherwise) == 1 and before == self._departures and _without_chance(path, then + otherwise):
+            return [self._united(path, test, then[0], otherwise[0])]
+        return then + otherwise
+
+    def _section(self, section: Section, path: _Path) -> list[_Path]:
+        before = self._departures
+        ends = self.close(section, self.run(section.body, [path]))
+        if len(ends) < 2 or before != self._departures or not _without_chance(path, ends):
             return ends
-        # Without chance on either side, one path with conditional values stands for both.
-        a, b = ends
+        # The weights of the ends that apply in a state sum to that of the path, so exactly one of them applies.
+        united = ends.pop()
+        for end in reversed(ends):
+            united = self._united(path, end.condition, end, united)
+        return [united]
+
+    def _united(self, path: _Path, test: Expr, a: _Path, b: _Path) -> _Path:
+        """One path with conditional values stands for two that only a test has parted."""
         terms = {name: self.variables[name].term for name in {**a.values, **b.values}}
         values = {name: ex.ite(test, a.values.get(name, t), b.values.get(name, t)) for name, t in terms.items()}
-        return [replace(path, values=values, reward=ex.ite(test, a.reward, b.reward))]
+        return replace(path, values=values, reward=ex.ite(test, a.reward, b.reward))
+
+
+def _without_chance(path: _Path, ends: list[_Path]) -> bool:
+    return all(end.weight is path.weight and end.draws == path.draws for end in ends)
 
 
 def _assign(statement: Assign, path: _Path) -> _Path:
-    draws = path.draws
+    draws, value = path.draws, statement.value
     if (draw := statement.draw) is not None:
+        if any(earlier.term is draw.term for earlier in draws):  # copies of one sample are independent
+            fresh = ex.var(f"{draw.term.data}.{len(draws)}", draw.term.sort)
+            draw, value = replace(draw, term=fresh), ex.substitute(value, {draw.term.data: fresh})
         draws += (draw.given(path.values),)
-    return replace(path, values={**path.values, statement.name: path.read(statement.value)}, draws=draws)
+    return replace(path, values={**path.values, statement.name: path.read(value)}, draws=draws)
 
 
-_Rest = tuple[Block, int, "Loop | None", "_Rest | None"]
-"""What follows a statement: a block from some index, the loop whose body it is, and what follows that."""
+_Owner = Loop | Section
+_Rest = tuple[Block, int, "_Owner | None", "_Rest | None"]
+"""What follows a statement: a block from some index, the loop or section whose body it is, and what follows that."""
 
 
-def _starts(block: Block, owner: Loop | None, outer: _Rest | None, found: dict[Loop | Nondeterministic, _Rest]) -> None:
+def _starts(
+    block: Block, owner: _Owner | None, outer: _Rest | None, found: dict[Loop | Nondeterministic, _Rest]
+) -> None:
     """The statements at which a step can start, each with what follows it."""
     for index, statement in enumerate(block):
         rest = (block, index + 1, owner, outer)
@@ -229,8 +274,10 @@ def _starts(block: Block, owner: Loop | None, outer: _Rest | None, found: dict[L
                 inner = [then, otherwise]
             case Choice(arms):
                 inner = [arm for _, arm in arms]
+            case Section(body):
+                inner = [body]
         for nested in inner:
-            _starts(nested, statement if isinstance(statement, Loop) else None, rest, found)
+            _starts(nested, statement if isinstance(statement, _Owner) else None, rest, found)
 
 
 def lower(
@@ -255,7 +302,7 @@ def lower(
         while rest is not None:
             block, start, owner, rest = rest
             paths = step.run(block[start:], paths)
-            paths = paths if owner is None else step.arrive(owner, paths)
+            paths = paths if owner is None else step.close(owner, paths)
         step.leave(paths, END, post.names, post)
         return step
 

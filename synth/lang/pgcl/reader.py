@@ -8,31 +8,44 @@ from dataclasses import replace
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.base.errors import InputError, Source, Span
-from synth.lang.pgcl import lowering, parser, samples, translation
+from synth.lang.pgcl import lowering, parser, samples
+from synth.lang.pgcl.declarations import Helpers, declare, terms_of
+from synth.lang.pgcl.procedures import Procedures
 from synth.lang.pgcl.statements import Check
-from synth.lang.pgcl.translation import Helpers, Translator, View
+from synth.lang.pgcl.translation import Translator, View
 from synth.lang.problem import Formula, Part, Problem, Reading, part_name
-from synth.lang.scope import Scope
+from synth.lang.scope import Scope, Visible, elements
 from synth.lang.syntax import Node
 from synth.model.system import Fault, System
 
 
-def _system(problem: Problem, items: list[Node], helpers: Helpers, view: View) -> System:
-    scope, translator = helpers.scope, Translator(problem, helpers, view)
+def _system(
+    problem: Problem, items: list[Node], helpers: Helpers, visible: Visible, procedures: Procedures, view: View
+) -> System:
+    scope, translator = helpers.scope, Translator(problem, helpers, visible, procedures, view)
     program = translator.program(items)
+    for procedure in procedures.recursive:
+        cause = f"unsupported: recursion. '{procedure.name}' can call itself"
+        raise InputError(cause, Span(problem.source(), procedure.body.offset))
     if problem.post is None and not problem.ticks:
         raise InputError("--post is missing: give the postexpectation, such as --post 1 for termination")
     option = Source("--post", problem.post or "0" * (problem.post is None))
-    terms, node = translation.terms_of(problem, scope, option), parser.formula(option)
+    terms, node = terms_of(problem, scope, option, visible), parser.formula(option)
     post = problem.gain(terms.number(node), view.sign)
     if problem.split is None:
         terms.fault(ex.lt(post, 0), "the postexpectation can be negative", node, of_sign=True)
     if view.measure == "gain":
         program += [Check(fault) for fault in terms.faults]
-    observed = [frozenset(names).intersection(scope.variables) for names in problem.observed]
-    written = translator.written | {variable.name for variable in helpers.made.values()}
-    system = lowering.lower(program, post if view.measure == "gain" else ex.ZERO, scope.variables, written, observed)
+    variables, readable = dict(scope.every), {**scope.every, **scope.named}
+    observed = [
+        frozenset(variable.name for name in names if name in readable for variable in elements(readable[name]))
+        for names in problem.observed
+    ]
+    written = translator.assigner.written | scope.internal.keys()
+    system = lowering.lower(program, post if view.measure == "gain" else ex.ZERO, variables, written, observed)
     chooses = any(location.mode == "scheduler" for location in system.locations)
+    kept = {*scope.variables, *(name for location in system.locations for name in location.names)}
+    system = replace(system, variables=tuple(variable for variable in system.variables if variable.name in kept))
     return replace(system, optimum=problem.nondeterminism if chooses else None)
 
 
@@ -42,7 +55,8 @@ def read(problem: Problem, scope: Scope) -> Reading:
     source, helpers = problem.source(), Helpers(scope)
     if not (items := parser.program(source)):
         raise InputError("the file holds no program", Span(source, 0))
-    ranges, nodes = translation.declare(items, problem, scope), list(Node("program", tuple(items)).walk())
+    program, (visible, ranges) = Node("program", tuple(items)), declare(items, problem, scope)
+    procedures, nodes = Procedures(program, terms_of(problem, scope, source), helpers), list(program.walk())
     observation, choice = (next((n for n in nodes if n.kind == kind), None) for kind in ("observe", "nondeterministic"))
     if choice and (observation or problem.split):
         cause = (
@@ -50,9 +64,10 @@ def read(problem: Problem, scope: Scope) -> Reading:
         )
         raise InputError(cause, Span(source, choice.offset))
     if observation and problem.ticks:
-        helpers.get("ticks", sort="real", low=None)  # so that every part has the same variables
+        helpers.get("ticks", sort="real")  # so that every part has the same variables
     counts = any(node.kind == "call" and node.text in samples.COUNTING for node in nodes)
-    system, parts = functools.partial(_system, problem, items, helpers), {}  # type: ignore[var-annotated]
+    system = functools.partial(_system, problem, items, helpers, visible, procedures)
+    parts: dict[str, Part] = {}
 
     def part(view: View) -> Expr:
         unrolled = functools.partial(system, replace(view, unrolled=True)) if counts else None

@@ -1,27 +1,47 @@
-"""From the syntax tree of a pGCL program to statements, with the checks that they need."""
+"""From the syntax tree of a pGCL program to statements, with the checks that they need.
+
+A procedure without recursion is written out at each call. Only one call of it runs at a time, so all its copies share
+one set of variables.
+"""
 
 from __future__ import annotations
 
-import functools
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from synth.algebra import asymptotics, intervals
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
-from synth.algebra.variables import Draw, Variable
-from synth.base.errors import Source
+from synth.base import limits
 from synth.base.rationals import Q
 from synth.lang.pgcl import samples
-from synth.lang.pgcl.statements import Assign, Block, Branch, Check, Choice, Diverge, Loop, Nondeterministic, Stop, Tick
+from synth.lang.pgcl.assignments import Assigner
+from synth.lang.pgcl.declarations import Helpers, variable_of
+from synth.lang.pgcl.procedures import Procedure, Procedures, names_read
+from synth.lang.pgcl.statements import (
+    Assign,
+    Block,
+    Branch,
+    Call,
+    Choice,
+    Diverge,
+    Leave,
+    Loop,
+    Nondeterministic,
+    Section,
+    Stop,
+    Tick,
+    most_paths,
+)
 from synth.lang.problem import Problem
-from synth.lang.scope import Scope
+from synth.lang.scope import Visible, elements
 from synth.lang.syntax import Node
-from synth.lang.terms import INFINITE, Terms, as_number, stored, unknown_name
+from synth.lang.terms import stored
 
-_MOST_READINGS = 1024
+_DECLARATIONS = ("declaration", "array", "constant", "procedure")
+_PASSES, _PATHS, _NODES = 64, 64, 5_000
+"""A `for` is written out up to these sizes. Certificates count on which loops are left, so they may not change."""
 
 
 @dataclass(frozen=True)
@@ -37,66 +57,43 @@ class View:
     unrolled: bool = False
 
 
-class Helpers:
-    """Variables that the program does not declare. All views share them."""
+@dataclass(frozen=True)
+class _Place:
+    """The procedure around a statement, and what a `return` and a `break` leave from there."""
 
-    def __init__(self, scope: Scope) -> None:
-        self.scope = scope
-        self.made: dict[tuple[str, int], Variable] = {}
-
-    def get(self, name: str, offset: int = 0, sort: ex.Sort = "int", low: int | None = 0) -> Variable:
-        if (name, offset) not in self.made:
-            number = 1 + sum(key[0] == name for key in self.made)
-            self.made[name, offset] = self.scope.add_variable(Variable(self.scope.fresh(f"_{name}{number}"), sort, low))
-        return self.made[name, offset]
-
-
-def terms_of(problem: Problem, scope: Scope, source: Source) -> Terms:
-    return Terms(source, scope.lookup, True, problem.subtraction == "truncated")
+    procedure: Procedure | None = None
+    returning: Section | None = None
+    breaking: Section | None = None
 
 
 class Translator:
-    def __init__(self, problem: Problem, helpers: Helpers, view: View) -> None:
-        self.problem, self.helpers, self.view, self.scope = problem, helpers, view, helpers.scope
-        self.terms = terms_of(problem, self.scope, problem.source())
-        self.terms.lookup = self._lookup
-        self.box = intervals.declared(list(self.scope.variables.values()))
-        self.written: set[str] = set()
-        self.hoisted: Block | None = None
-        """The samples inside the right side that is being read."""
+    """Makes new statements each time that it reads a node, since lowering tells them apart by their identity."""
 
-    def _lookup(self, node: Node, terms: Terms) -> Expr:
-        if node.kind != "call" or node.text not in samples.ARITY:
-            return self.scope.lookup(node, terms)
-        if self.hoisted is None:
-            raise terms.error(
-                "a sample may stand only in the right side of an assignment, and not in a list of options", node
-            )
-        sort: ex.Sort = "real" if node.text in samples.CONTINUOUS else "int"
-        variable = self.helpers.get("sample", node.offset, sort, None)
-        # Its faults are checked with those of the whole right side, which may shield them.
-        first, drawn = len(terms.faults), samples.read(terms, node)
-        faults, terms.faults = terms.faults, []
-        undefined = ex.disj(fault.condition for fault in faults[first:])
-        self.hoisted.append(Branch(undefined, [Assign(variable.name, ex.ZERO)], self._draw(variable, drawn, node)))
-        terms.faults = faults
-        return variable.term
-
-    def _checks(self) -> Block:
-        return [Check(fault) for fault in self.terms.take_faults()]
-
-    def _line(self, node: Node) -> int:
-        return self.terms.source.text.count("\n", 0, node.offset) + 1
+    def __init__(
+        self, problem: Problem, helpers: Helpers, outermost: Visible, procedures: Procedures, view: View
+    ) -> None:
+        self.problem, self.helpers, self.procedures, self.view = problem, helpers, procedures, view
+        self.outermost, self.place = outermost, _Place()
+        self.assigner = Assigner(problem, helpers, outermost, view.unrolled)
+        self.terms, self._checks, self._line = self.assigner.terms, self.assigner.checks, self.assigner.line
+        self.bodies: dict[Procedure, Block] = {}
+        self.left: set[Section] = set()
+        self.copied = 0
+        """The nodes of all copies of procedures and of the bodies of `for`s."""
 
     def program(self, items: Sequence[Node]) -> Block:
-        start = [Assign(self._spent.data, ex.ZERO)] if self.view.measure == "failed ticks" else []
-        return [*start, *self.block(items)]
+        """Also fills `bodies`, so that a procedure is checked even if nothing calls it."""
+        block = self.block(items)
+        for procedure in self.procedures.by_name.values():
+            if procedure not in self.bodies:
+                self.body(procedure)
+        return [*(Assign(name, ex.ZERO) for name in self.helpers.scope.internal), *block]
 
     def block(self, items: Sequence[Node]) -> Block:
         result: Block = []
         taken = None
         for item, following in itertools.zip_longest(items, items[1:]):
-            if item is taken or item.kind in ("separator", "declaration", "constant"):
+            if item is taken or item.kind in ("separator", *_DECLARATIONS):
                 continue
             if item.kind == "branch":
                 taken = following if following is not None and following.kind == "block" and _lacks_else(item) else None
@@ -111,9 +108,9 @@ class Translator:
     def _diverge(self, node: Node) -> Block:
         return [Diverge()]
 
-    @functools.cached_property
+    @property
     def _spent(self) -> Expr:
-        return self.helpers.get("ticks", sort="real", low=None).term
+        return self.helpers.get("ticks", sort="real").term
 
     def _tick(self, node: Node) -> Block:
         amount = self.problem.gain(self.terms.number(node.parts[0]), self.view.sign)
@@ -142,10 +139,6 @@ class Translator:
             return [*checks, Branch(guard, first, self._branch(otherwise, bare_else))]
         return [*checks, Branch(guard, first, [] if otherwise is None else self._block(otherwise))]
 
-    def _loop(self, node: Node) -> Block:
-        guard, checks = self.terms.condition(node.parts[0]), self._checks()
-        return [Loop(guard, checks, self._block(node.parts[1]), self._line(node))]
-
     def _choice(self, node: Node) -> Block:
         left, weight, right = node.parts
         chance, checks = samples.probability(self.terms, weight), self._checks()
@@ -157,105 +150,135 @@ class Translator:
     def _nondeterministic(self, node: Node) -> Block:
         return [Nondeterministic([self.block([part]) for part in node.parts], self._line(node))]
 
-    def _store(self, variable: Variable, value: Expr, node: Node) -> Block:
-        value = stored(self.terms, value, variable.sort, variable.name, node)
-        if variable.name in self.scope.booleans:
-            self.terms.fault(~variable.admits(value), f"the bool '{variable.name}' is given neither 0 nor 1", node)
-        else:
-            value = self._clamped(variable, value, value)
-        return [*self._checks(), Assign(variable.name, value)]
-
-    def _clamped(self, variable: Variable, value: Expr, least: Expr) -> Expr:
-        """A `nat` stores a negative value as 0. The value is known to be `least` or more."""
-        low = intervals.extent(least, self.box)[0]
-        return value if variable.low is None or (low is not None and low >= 0) else ex.maximum(value, 0)
-
     def _assign(self, node: Node) -> Block:
-        variable, right = self.scope.variables.get(node.text), node.parts[0]
-        if variable is None:
-            if self.scope.declares(node.text):
-                raise self.terms.error(f"'{node.text}' is a constant and cannot be assigned", node)
-            raise unknown_name(node.text, self.scope.variables, self.terms.span(node), "; declare it first")
-        self.written.add(variable.name)
-        if len(node.parts) > 1:
-            return self._categorical(variable, node.parts)
-        hoisted = self.hoisted = []
-        if right.kind != "call" or right.text not in samples.ARITY:
-            stores = self._store(variable, self.terms.number(right), right)
-        elif right.text in samples.CONTINUOUS and variable.sort != "real":
-            raise self.terms.error(f"a continuous sample needs a real variable, and '{variable.name}' is none", right)
-        else:
-            stores = self._draw(variable, samples.read(self.terms, right), right)
-        self.hoisted = None
-        return [*hoisted, *stores]
+        return [*self._calls(node), *self.assigner.assign(node.parts if node.kind == "simultaneous" else [node])]
 
-    def _draw(self, variable: Variable, drawn: samples.Options | tuple[Expr, Draw], node: Node) -> Block:
-        checks = self._checks()
-        if isinstance(drawn, list):
-            return [*checks, Choice([(chance, self._store(variable, value, node)) for chance, value in drawn])]
-        value, draw = drawn
-        if draw.law in samples.COUNTING:
-            loop, count = samples.unrolled(
-                draw, lambda name: self.helpers.get(name, node.offset).term, self._line(node)
-            )
-            if self.view.unrolled:
-                self.box[count.data] = (0, None)
-                return [*checks, *loop, *self._store(variable, count, node)]
-        if variable.name in self.scope.booleans:
-            return [*checks, Assign(variable.name, value, draw), *self._store(variable, variable.term, node)]
-        least = draw.parameters[0] if draw.law == "uniform" and draw.parameters else ex.ZERO
-        return [*checks, Assign(variable.name, self._clamped(variable, value, least), draw)]
+    _store = _simultaneous = _assign
 
-    def _categorical(self, variable: Variable, parts: Sequence[Node]) -> Block:
-        """`v1 : p1 + v2 : p2` parses as `v1`, `p1 + v2`, `p2`. Each middle part is cut at a plus sign."""
-        cuts = [_cuts(part) for part in parts[1:-1]]
-        if not all(cuts):
-            raise self.terms.error("expected `probability + value` between two colons", parts[1 + cuts.index([])])
-        readings = list(itertools.islice(itertools.product(*cuts), _MOST_READINGS))
-        if len(readings) > 1:
-            probe = terms_of(self.problem, self.scope, self.terms.source)
-            sums = [ex.total(probe.number(weight) for weight in (*(w for w, _ in r), parts[-1])) for r in readings]
-            readings = [reading for reading, whole in zip(readings, sums) if whole is ex.ONE]
-            if len(readings) != 1:
-                raise self.terms.error("it is unclear where a probability ends: put sums in parentheses", parts[1])
-        weights = [samples.probability(self.terms, weight) for weight in (*(w for w, _ in readings[0]), parts[-1])]
-        values = [self.terms.number(value) for value in (parts[0], *(v for _, v in readings[0]))]
-        self.terms.fault(~ex.eq(ex.total(weights), 1), "the probability weights do not sum to 1", parts[1])
-        return self._draw(variable, list(zip(weights, values)), parts[0])
+    def _inside(self, body: Node, place: _Place, visible: Visible) -> Block:
+        outer = self.place, self.assigner.visible
+        self.place, self.assigner.visible = place, visible
+        block = self._block(body)
+        self.place, self.assigner.visible = outer
+        return block
+
+    def _copy(self, body: Node, place: _Place, visible: Visible) -> Block:
+        self.copied += sum(1 for _ in body.walk())
+        if self.copied > limits.COPIED_NODES:
+            cause = f"written out, the calls and `for` loops pass the limit of {limits.COPIED_NODES} syntax nodes"
+            raise self.terms.error(cause, body)
+        return self._inside(body, place, visible)
+
+    def _filled(self, section: Section, block: Block) -> Block:
+        """A section that nothing leaves is just its block."""
+        section.body.extend(block)
+        return [section] if section in self.left else block
+
+    def _leave(self, section: Section | None, node: Node, around: str) -> Block:
+        if section is None:
+            raise self.terms.error(f"`{node.kind}` stands outside any {around}", node)
+        self.left.add(section)
+        return [Leave(section)]
+
+    def _break(self, node: Node) -> Block:
+        return self._leave(self.place.breaking, node, "loop")
+
+    def _loop(self, node: Node) -> Block:
+        guard, checks, section = self.terms.condition(node.parts[0]), self._checks(), Section([])
+        body = self._inside(node.parts[1], replace(self.place, breaking=section), self.assigner.visible)
+        return self._filled(section, [Loop(guard, checks, body, self._line(node))])
+
+    def _for(self, node: Node) -> Block:
+        counter, *ends, _ = node.parts
+        meaning = self.assigner.visible.get(counter.text)
+        hides_a_global = self.place.procedure is not None and meaning is self.outermost.get(counter.text)
+        if meaning is not None and not hides_a_global:
+            raise self.terms.error(f"'{counter.text}' is declared twice: `for` declares its own counter", counter)
+        first, last = (stored(self.terms, self.terms.number(end), "int", "end of the range", end) for end in ends)
+        checks, section = self._checks(), Section([])
+        if (block := self._written_out(node, first, last, section)) is None:
+            block = self._counting(node, first, last, section)
+        return [*checks, *self._filled(section, block)]
+
+    def _pass(self, node: Node, counter: Expr, section: Section) -> Block:
+        visible = {**self.assigner.visible, node.parts[0].text: counter}
+        return self._copy(node.parts[-1], replace(self.place, breaking=section), visible)
+
+    def _written_out(self, node: Node, first: Expr, last: Expr, section: Section) -> Block | None:
+        """The passes of a `for` in a row, if they are few and small. Either form has the same value."""
+        if first.op != "num" or last.op != "num" or last.data - first.data >= _PASSES:
+            return None
+        if last.data < first.data:
+            self._pass(node, first, section)  # only for the mistakes in it
+        passes: Block = []
+        paths, before = 1.0, self.copied
+        for value in range(int(first.data), int(last.data) + 1):
+            passes += (block := self._pass(node, ex.num(value), section))
+            paths *= most_paths(block)
+            if paths > _PATHS or self.copied - before > _NODES:
+                return None
+        return passes
+
+    def _counting(self, node: Node, first: Expr, last: Expr, section: Section) -> Block:
+        name, _, end, body = node.parts
+        owner = f"{self.place.procedure.name}." if self.place.procedure else ""
+        sort = "nat" if self.assigner.is_never_negative(first) else "int"
+        counter = self.helpers.counter(variable_of(owner + name.text, sort))
+        start: Block = [Assign(counter.name, first)]
+        if names_read(end) & self.procedures.written(body):
+            held = self.helpers.get("end", node.offset, "int")
+            start.append(Assign(held.name, last))
+            last = held.term
+        step = [*self._pass(node, counter.term, section), Assign(counter.name, counter.term + 1)]
+        return [*start, Loop(ex.le(counter.term, last), [], step, self._line(node))]
+
+    def _calls(self, statement: Node) -> Block:
+        return [made for call in self.procedures.calls_in(statement) for made in self._invoke(call)]
+
+    _run = _calls
+
+    def _invoke(self, node: Node) -> Block:
+        """Helpers of the call's own hold its arguments and its result, which another call cannot overwrite."""
+        procedure = self.procedures.called(node)
+        held = [self.helpers.like(p, "value", part.offset) for p, part in zip(procedure.parameters, node.parts)]
+        evaluation = [made for one, part in zip(held, node.parts) for made in self.assigner.give(one, [part])]
+        target = None if procedure.result is None else self.helpers.like(procedure.result, "result", node.offset)
+        self.assigner.results[node] = target
+        call = Call(procedure, tuple(one.term for one in held), target, self._line(node))
+        return [*evaluation, *([call] if procedure in self.procedures.recursive else self._inlined(call))]
+
+    def _inlined(self, call: Call) -> Block:
+        procedure = call.procedure
+        block: Block = [Assign(p.name, argument) for p, argument in zip(procedure.parameters, call.arguments)]
+        block += self.body(procedure)
+        if call.target and procedure.result:
+            block.append(Assign(call.target.name, procedure.result.term))
+        return block
+
+    def body(self, procedure: Procedure) -> Block:
+        """It starts with the parameters set, and ends with the result set."""
+        section = Section([])
+        own = [variable for meaning in procedure.own.values() for variable in elements(meaning)]
+        block: Block = [Assign(variable.name, ex.ZERO) for variable in own if variable not in procedure.parameters]
+        block += self._copy(procedure.body, _Place(procedure, section), {**self.outermost, **procedure.own})
+        if procedure.result is not None:
+            self.terms.fault(ex.TRUE, f"'{procedure.name}' ends without a `return`", procedure.body.parts[-1])
+            block += [*self._checks(), Diverge()]
+        self.bodies[procedure] = self._filled(section, block)
+        return self.bodies[procedure]
+
+    def _return(self, node: Node) -> Block:
+        leaving, procedure = self._leave(self.place.returning, node, "procedure"), self.place.procedure
+        assert procedure is not None
+        if bool(node.parts) != (procedure.result is not None):
+            has = "has no result, so `return` takes none" if node.parts else "has a result, which `return` must give"
+            raise self.terms.error(f"'{procedure.name}' {has}", node)
+        if procedure.result is None:
+            return leaving
+        return [*self._calls(node), *self.assigner.give(procedure.result, node.parts), *leaving]
 
 
 def _lacks_else(branch: Node) -> bool:
     while branch.parts[2] is not None and branch.parts[2].kind == "branch":
         branch = branch.parts[2]
     return branch.parts[2] is None
-
-
-def _cuts(node: Node) -> list[tuple[Node, Node]]:
-    parts, signs = node.parts, node.text.split() if node.kind == "sum" else []
-    return [
-        (
-            Node("sum", parts[:cut], node.offset, " ".join(signs[: cut - 1])),
-            Node("sum", parts[cut:], parts[cut].offset, " ".join(signs[cut:])),
-        )
-        for cut, sign in enumerate(signs, 1)
-        if sign == "+"
-    ]
-
-
-def declare(items: Sequence[Node], problem: Problem, scope: Scope) -> Expr:
-    """Enter the declarations into the scope. Return what their ranges say of the initial states."""
-    terms = terms_of(problem, scope, problem.source())
-    for node in items:
-        if node.kind == "constant":
-            scope.add_constant(node.text, None, terms_of(problem, scope, terms.source), node.parts[0], terms.span(node))
-        elif node.kind == "declaration":
-            low, high = {"nat": (0, None), "bool": (0, 1)}.get(node.text, (None, None))
-            variable = Variable(node.parts[0].text, "real" if node.text == "real" else "int", low, high)
-            scope.add_variable(variable, node.text == "bool", terms.span(node))
-    ranges = []
-    for name, *ends in (node.parts for node in items if node.kind == "declaration" and node.parts[1:]):
-        least, most = (as_number(terms.value(end)) for end in ends)
-        ranges.append(asymptotics.eventually(ex.between(least, scope.variables[name.text].term, most), INFINITE))
-        if ranges[-1] is ex.FALSE or ex.lt(most, least) is ex.TRUE or terms.take_faults():
-            raise terms.error(f"the range of '{name.text}' is empty or undefined", ends[0])
-    return ex.conj(ranges)

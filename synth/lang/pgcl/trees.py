@@ -181,7 +181,7 @@ def product(matched: Matched) -> Node:
     factors = matched[:1]
     for sign, factor in zip(matched[1::2], matched[2::2]):
         if sign == "%":
-            factors = [Node("remainder", (whole(factors), factor), matched[0].offset, "mod")]
+            factors = [Node("call", (whole(factors), factor), matched[0].offset, "mod")]
         else:
             factors += [sign, factor]
     return whole(factors)
