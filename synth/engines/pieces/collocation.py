@@ -1,11 +1,11 @@
 """The equation of a step at some points of each piece, by quadrature, and its least-squares solution.
 
-With several samples the quadrature is rough, and `sides.py` corrects a solution by its true residual.
+Along a curved border the quadrature is rough, and `sides.py` corrects a solution by its true residual.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -15,23 +15,47 @@ from synth.algebra.expr import Expr
 from synth.algebra.variables import Draw
 from synth.base.errors import Unsupported
 from synth.engines.analysis import floats
-from synth.engines.pieces.grid import Grid
+from synth.engines.pieces.grid import Grid, Kinks
 from synth.model import wp
 from synth.model.system import Outcome
 
-_GAUSS = (0, 12, 5, 3)
-"""The nodes in each panel, by the number of samples in a step."""
+_GAUSS, _MOST_CUTS = (0, 12, 7, 3), (0, 60, 16, 4)
+"""The nodes in each panel, and the borders that are heeded, by the number of samples in a step."""
 _PANELS = {
     "uniform": (0, 0.5, 1),
     "normal": (-8, -5, -3, -1.5, 0, 1.5, 3, 5, 8),
     "exponential": (0, 1, 2.5, 5, 9, 16, 36),
 }
-_AT_ONCE, _MOST_POLICIES, _MOST_CHOICES, _MOST_CUTS = 300, 30, 8, 12
+_AT_ONCE, _MOST_POLICIES, _MOST_CHOICES = 300, 30, 8
 
 
-def _cuts(atom: Expr, name: str, state: dict[str, Any]) -> list[Any]:
-    """Where a comparison changes with one sample, if it is linear or quadratic in that."""
-    left, middle, right = (floats.value(atom.args[0], state | {name: t}) for t in (-1, 0, 1))
+def _branches(e: Expr, names: Set[str]) -> list[Expr]:
+    """The expression in each case of the conditions inside it that read one of the names."""
+    inner = next((node for node in ex.walk((e,)) if node.op in ex.COMPARISONS and node.names & names), None)
+    if inner is None:
+        return [e]
+    return [own for truth in (ex.TRUE, ex.FALSE) for own in _branches(ex.replace(e, inner, truth), names)]
+
+
+def _borders(atoms: Sequence[Expr], draws: Sequence[Draw]) -> list[list[Expr]]:
+    """For each draw, expressions at whose zeros the integrand is not smooth, once the later draws are averaged.
+
+    Last come those that are left when all draws are.
+    """
+    names, found = {draw.term.data for draw in draws}, []
+    left = list(dict.fromkeys(e for atom in atoms for e in _branches(atom.args[0], names)))
+    for draw in reversed(draws):
+        name = draw.term.data
+        found.append(list({ex.eq(e, 0): e for e in left if name in e.names}.values()))
+        ends = {"uniform": (0, 1), "exponential": (0,)}.get(draw.law, ())
+        left = [e for e in left if name not in e.names]
+        left += [ex.substitute(e, {name: ex.num(end)}) for e in found[-1] for end in ends]
+    return [*reversed(found), left]
+
+
+def _cuts(border: Expr, name: str, state: dict[str, Any]) -> list[Any]:
+    """The zeros of an expression in one sample, if it is linear or quadratic in that."""
+    left, middle, right = (floats.value(border, state | {name: t}) for t in (-1, 0, 1))
     slope, curve = (right - left) / 2, (right + left) / 2 - middle
     with np.errstate(all="ignore"):
         if np.all(abs(curve) <= 1e-12 * abs(slope)):
@@ -39,15 +63,15 @@ def _cuts(atom: Expr, name: str, state: dict[str, Any]) -> list[Any]:
         return [(-slope + sign * np.sqrt(slope * slope - 4 * curve * middle)) / (2 * curve) for sign in (1, -1)]
 
 
-def _quadrature(draws: Sequence[Draw], atoms: Sequence[Expr], state: dict[str, Any], rows: int) -> tuple[Any, Any]:
-    """The state with a column for each node, and their weights. Gauss's rule, on panels that end where atoms change."""
-    if len(draws) >= len(_GAUSS) or any(draw.term.sort == "int" for draw in draws):
-        raise Unsupported("a step has too many samples, or a discrete one with many values")
+def _quadrature(
+    draws: Sequence[Draw], borders: Sequence[Sequence[Expr]], state: dict[str, Any], rows: int
+) -> tuple[Any, Any]:
+    """The state with a column for each node, and their weights. Gauss's rule, on panels that end at the borders."""
     weights = np.ones((rows, 1))
-    for number, draw in enumerate(draws):
-        name, later, edges = draw.term.data, {d.term.data for d in draws[number + 1 :]}, _PANELS[draw.law]
-        own = [atom for atom in atoms if name in atom.names and later.isdisjoint(atom.names)][:_MOST_CUTS]
-        cuts = [np.clip(np.nan_to_num(cut), edges[0], edges[-1]) for atom in own for cut in _cuts(atom, name, state)]
+    for draw, own in zip(draws, borders):
+        name, edges = draw.term.data, _PANELS[draw.law]
+        zeros = (cut for border in own[: _MOST_CUTS[len(draws)]] for cut in _cuts(border, name, state))
+        cuts = [np.clip(np.nan_to_num(cut), edges[0], edges[-1]) for cut in zeros]
         ends = np.sort(np.stack([np.broadcast_to(end, weights.shape) for end in (*edges, *cuts)], -1))[..., None]
         nodes, shares = np.polynomial.legendre.leggauss(_GAUSS[len(draws)])
         half = np.diff(ends, axis=2) / 2
@@ -77,6 +101,7 @@ class Equations:
             raise Unsupported("a step has too many choices")
         self.is_rough = False
         """Whether the quadrature may have missed a kink."""
+        self.kinks: Kinks = {}
         self.values = np.zeros((len(self.owners), grid.offsets[-1]))
         self.steps, self.gains = (
             np.zeros((choices, *self.values.shape)),
@@ -88,7 +113,7 @@ class Equations:
             self._spread(self.values, rows, place, here, np.ones((len(rows), 1)), self.owners[rows, None])
             for outcome in wp.outcomes(grid.system.locations[place]):
                 for choice in range(choices):
-                    self._add(outcome, choice, rows)
+                    self._add(place, outcome, choice, rows)
 
     def _spread(self, matrix: Any, rows: Any, place: int, state: Any, weights: Any, pieces: Any = None) -> None:
         located, terms = self.grid.locate(place, state, weights.shape)
@@ -101,17 +126,24 @@ class Equations:
             found = np.bincount(cells + k, (weights * term).ravel(), len(rows) * matrix.shape[1])
             matrix[rows] += found.reshape(len(rows), -1)
 
-    def _add(self, o: Outcome, choice: int, every: Any) -> None:
+    def _add(self, place: int, o: Outcome, choice: int, every: Any) -> None:
         target = self.grid.system.locations[o.target] if o.target >= 0 else None
         read = [] if target is None else [self.grid.borders[o.target], *(f[o.target] for f in self.outside)]
         atoms = ex.atoms(
             o.condition, o.weight, o.reward, o.worth, *o.updates.values(), *(ex.substitute(e, o.updates) for e in read)
         )
-        curved = any(not all(n.op in ex.LINEAR for n in ex.walk((a,))) for a in atoms)
-        self.is_rough |= len(o.draws) > 1 or (bool(o.draws) and (curved or len(atoms) > _MOST_CUTS))
+        if len(o.draws) >= len(_GAUSS) or any(draw.term.sort == "int" for draw in o.draws):
+            raise Unsupported("a step has too many samples, or a discrete one with many values")
+        *borders, kinks = _borders(atoms, o.draws)
+        for e in (e for e in kinks if len(e.names) == 1 and ex.is_affine(e)):
+            ((weight, term),), constant = ex.summands(e)
+            self.kinks.setdefault((place, term), set()).add(-constant / weight)
+        for own in borders:
+            curved = any(node.op not in ex.LINEAR for node in ex.walk(own))
+            self.is_rough |= curved or len(own) > _MOST_CUTS[len(o.draws)] or len(o.draws) > 2
         for rows in np.array_split(every, 1 + len(every) // _AT_ONCE) if len(every) else ():
             state = {name: column[rows, None] for name, column in self.points.items()} | {wp.CHOICE.data: choice}
-            state, density = _quadrature(o.draws, atoms, state, len(rows))
+            state, density = _quadrature(o.draws, borders, state, len(rows))
             holds, weight, paid = floats.values([o.condition, o.weight, o.reward + o.worth], state)
             weights = np.where(holds, weight, 0) * density
             self.gains[:, choice, rows] += np.where(weights > 0, weights * paid, 0).sum(axis=1)

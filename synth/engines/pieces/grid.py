@@ -23,6 +23,8 @@ from synth.model.system import Location, System
 from synth.proof.smt import solver
 
 Ends = tuple[Q, Q]
+Kinks = dict[tuple[int, Expr], set[Q]]
+"""For a loop and a variable, the values at which a step begins to reach the border of a guard or of a piece."""
 _DIGITS = 15
 _RADII = [Q(k, 4) * 2**j for j in range(-3, 9) for k in (4, 5, 6, 7)]
 
@@ -216,7 +218,7 @@ class Grid:
     def functions(self, coefficients: Any) -> list[Expr]:
         return self.piecewise([self._polynomial(number, coefficients) for number in range(len(self.pieces))])
 
-    def cut(self, numbers: Sequence[int], kinks: Mapping[str, Sequence[Q]]) -> Grid:
+    def cut(self, numbers: Sequence[int], kinks: Kinks) -> Grid:
         """With some pieces halved along their longest side, at a kink if there is one inside."""
         pieces = []
         for number, piece in enumerate(self.pieces):
@@ -224,11 +226,23 @@ class Grid:
                 pieces.append(piece)
                 continue
             axis = max(range(len(piece.box)), key=lambda i: piece.box[i][1] - piece.box[i][0])
-            (low, high), name = piece.box[axis], list(self.heads[piece.place].reals)[axis].data
+            (low, high), x = piece.box[axis], list(self.heads[piece.place].reals)[axis]
             middle = rationals.simplest((5 * low + 4 * high) / 9, (4 * low + 5 * high) / 9)
-            at = min((k for k in kinks.get(name, ()) if low < k < high), key=lambda k: abs(k - middle), default=middle)
+            inside = (k for k in kinks.get((piece.place, x), ()) if low < k < high)
+            at = min(inside, key=lambda k: (abs(k - middle), k), default=middle)
             pieces += [
                 replace(piece, box=(*piece.box[:axis], ends, *piece.box[axis + 1 :]))
                 for ends in ((low, at), (at, high))
             ]
+        return replace(self, pieces=pieces)
+
+    def cut_at(self, kinks: Kinks) -> Grid:
+        """With every piece cut at every kink."""
+        pieces = []
+        for piece in self.pieces:
+            sides = (
+                itertools.pairwise([low, *sorted(k for k in kinks.get((piece.place, x), ()) if low < k < high), high])
+                for x, (low, high) in zip(self.heads[piece.place].reals, piece.box)
+            )
+            pieces += [replace(piece, box=box) for box in itertools.product(*sides)]
         return replace(self, pieces=pieces)

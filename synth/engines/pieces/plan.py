@@ -23,14 +23,13 @@ from synth.engines.pieces.collocation import Equations
 from synth.engines.pieces.grid import Grid
 from synth.engines.pieces.sides import Approximation
 from synth.lang.problem import SIDES, Side, opposite
-from synth.model import wp
 from synth.model.system import integrated
 from synth.proof import facts, lemmas
 from synth.proof.certificate import Fact, Kind, Lemma, Park, SideCondition, Superinvariant
 from synth.proof.obligations import Reader
 from synth.report.explanations import Explanation
 
-_FIRST_DEGREE, _FIRST_DISTANCE = 4, 4
+_FIRST_DEGREE, _FIRST_DISTANCE, _FIRST_PIECES = 4, 4, 40
 _HIGHEST_DEGREE = (0, 16, 8)
 """By the number of real variables."""
 _MOST_UNKNOWNS = 2000
@@ -57,7 +56,9 @@ class _Plan:
     def first_grid(self) -> Grid:
         invariants = self.context.safety.invariants
         heads = {i: grids.head(self.system, i, invariants[i], self.origin, self.distance) for i in self.system.loops}
-        return Grid.first(self.system, heads, _FIRST_DEGREE)
+        whole = Grid.first(self.system, heads, _FIRST_DEGREE)
+        cut = whole.cut_at(Equations(whole, []).kinks)
+        return cut if len(cut.pieces) <= max(_FIRST_PIECES, len(whole.pieces)) else whole
 
     def lemmas(self, side: Side, grid: Grid) -> tuple[Lemma, ...]:
         """What bounds the value beyond the walls: another engine's formula, or a ceiling."""
@@ -120,15 +121,6 @@ class _Plan:
                 return
             context.note("obstacle", f"polynomial pieces fit, but {rejection}", "pieces")
 
-    def _kinks(self, grid: Grid) -> Mapping[str, list[Q]]:
-        """Where a step begins to reach the border of a guard or of a piece."""
-        found: dict[str, list[Q]] = {}
-        for atom in ex.atoms(*(wp.characteristic(self.system.locations[place], grid.borders) for place in grid.heads)):
-            if len(atom.names) == 1 and ex.is_affine(atom.args[0]):
-                ((weight, term),), constant = ex.summands(atom.args[0])
-                found.setdefault(term.data, []).append(-constant / weight)
-        return found
-
     def finer(self, grid: Grid, near: Mapping[Side, Approximation]) -> Grid | None:
         """A higher degree for as long as that pays, and then the worst pieces halved."""
         errors = np.zeros(len(grid.pieces))
@@ -138,9 +130,9 @@ class _Plan:
         self.raising &= errors.max(initial=0) * _WORTH_A_DEGREE < self.last_residual and grid.degree < highest
         self.last_residual = errors.max(initial=0)
         if self.raising:
-            found = replace(grid, degree=grid.degree + (4 if highest > 8 and len(grid.pieces) < 10 else 2))
+            found = replace(grid, degree=grid.degree + (4 if highest > 8 else 2))
         else:
-            found = grid.cut(np.flatnonzero(errors > errors.max(initial=0) / 3).tolist(), self._kinks(grid))
+            found = grid.cut(np.flatnonzero(errors > errors.max(initial=0) / 3).tolist(), near["lower"].equations.kinks)
         grown = found.offsets[-1] > grid.offsets[-1]
         return found if grown and found.offsets[-1] <= _MOST_UNKNOWNS and len(found.pieces) <= limits.PIECES else None
 
@@ -182,7 +174,8 @@ class _Plan:
             escaping = walled and (len(near) < 2 or inner[1] - inner[0] > width / 2)
             following = None if escaping else self.finer(grid, near)
             last = width < 0.7 * wanted or (following is None and not escaping)
-            if last or (context.job.mode != "prove" and width * _WORTH_A_CHECK < self.widest):
+            telling = width < min(self.widest / _WORTH_A_CHECK, abs(low + high) / 4) or escaping
+            if last or (context.job.mode != "prove" and telling):
                 self.check(near, used, wanted)
                 self.widest = width
             context.note("progress", f"{len(grid.pieces)} pieces of degree {grid.degree}", "pieces")
