@@ -55,7 +55,7 @@ def from_signed(text: str) -> Extended:
 
 def ratio(value: Any) -> str:
     """`7/10`, `3`, `inf` or `-inf`."""
-    return str(value) if abs(value) == INFINITY else str(Q(value.numerator, value.denominator))
+    return str(value if type(value) is Q or abs(value) == INFINITY else Q(value.numerator, value.denominator))
 
 
 def extended(value: float) -> Extended:

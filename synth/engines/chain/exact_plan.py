@@ -20,6 +20,8 @@ from synth.engines.chain.solving.solution import Solved
 _QUICK_WORK = 60_000
 _BYTES_AN_EXACT_EDGE = 2500
 _LISTED_STATES = 300
+_SHORT = 1000
+"""With more states than this, the exact solution of a part of the chain has numbers that are too long to pay."""
 
 
 class Way(enum.Enum):
@@ -77,7 +79,7 @@ def grow(run: ChainRun, quietly: bool = False) -> Growth:
     )
     while not run.done:
         explorer.grow(min(states, run.most_states))
-        solve(run, explorer, list(Way) if explorer.exhausted else [Way.QUICKLY, Way.CLOSELY])
+        solve(run, explorer, list(Way) if explorer.exhausted else [Way.QUICKLY, Way.CLOSELY][states > _SHORT :])
         if explorer.exhausted:
             return Growth.SOLVED
         size = max(rationals.bits(value) for value in (0, *next(reversed(explorer.steps))[1]))
@@ -91,5 +93,5 @@ def grow(run: ChainRun, quietly: bool = False) -> Growth:
             break
         run.context.note("help", "")
         run.sharpen_tail()
-        states *= 4
+        states = int(states * (4 if states < _SHORT else run.growth_needed(4)))
     return Growth.STOPPED

@@ -168,6 +168,14 @@ class ChainRun:
         gaps = [upper - lower for lower, upper in self.history[-2:]]
         return len(gaps) < 2 or gaps[1] < gaps[0] / _QUICK
 
+    def growth_needed(self, last: float) -> float:
+        """A factor for the number of states, at most the `last` one, if the gap falls exponentially with it."""
+        before, now = ([math.inf, math.inf] + [upper - lower for lower, upper in self.history])[-2:]
+        wanted = self.job.precision * self.history[-1][0] / 10 if self.history and self.job.mode != "prove" else 0
+        if not 0 < wanted < now < before / _QUICK < math.inf:
+            return last
+        return min(last, 1.25 + (1 - 1 / last) * math.log(wanted / now) / math.log(now / before))
+
     def stalled(self) -> bool:
         """For `bound`: the last few enlargements have changed nothing that matters."""
         recent = self.history[-_STALLS - 1 :]
