@@ -54,10 +54,29 @@ def expectation(e: Expr, draws: Sequence[Draw], numeric: bool = False) -> Expr:
     return e
 
 
+def _by_logarithm(atom: Expr, t: Expr) -> Expr | None:
+    """A comparison of `a * base^t + b` with 0, for a constant `base > 0`, as one that is linear in `t`.
+
+    If the signs of `a` and `b` differ, the sum has the sign of `a * (t * ln(base) - ln(-b/a))`. Else that of `a + b`.
+    """
+    parts = expansions.expansion(atom.args[0], t.data)
+    b, *higher = parts.pop(expansions.PLAIN, [ex.ZERO])
+    if len(parts) != 1 or higher:
+        return None
+    (((base, harmonic), (a, *higher)),) = parts.items()
+    if higher or harmonic is not None or base.names or ex.lt(0, base) is not ex.TRUE:
+        return None
+    line = t * ex.ln(base) - ex.ln(-b / a)
+    rising, falling, level = (ex.rebuild(atom, [e]) for e in (line, -line, a + b))
+    return ex.ite(ex.lt(a * b, 0), ex.ite(ex.lt(0, a), rising, falling), level)
+
+
 class _Area:
     def __init__(self, draw: Draw) -> None:
         self.draw, self.name, self.discrete = draw, draw.term.data, draw.term.sort == "int"
         self.needs: list[Expr] = []
+        self.rising: dict[tuple[Expr, Expr], bool] = {}
+        """For pairs of conditions `0 < slope` and `slope < 0`, of which one holds in the case at hand: the first?"""
 
     def _piece(self, shape: Shape, polynomial: Polynomial, low: End, high: End) -> Expr:
         draw, base = self.draw, shape.base
@@ -91,6 +110,8 @@ class _Area:
             parts = expansions.expansion(e, self.name).items()
             return ex.total(self._piece(shape, p, low, high) for shape, p in parts if any(c is not ex.ZERO for c in p))
         holds, fails = ex.replace(e, atom, ex.TRUE), ex.replace(e, atom, ex.FALSE)
+        if not self.discrete and (linear := _by_logarithm(atom, self.draw.term)) is not None:
+            return self.over(ex.ite(linear, holds, fails), low, high)
         offset, *higher = expansions.coefficients(atom.args[0], self.name)
 
         def within(cut: Expr) -> Expr:
@@ -118,9 +139,18 @@ class _Area:
             left, right = (holds, fails) if rising else (fails, holds)
             return self.over(left, low, cut) + self.over(right, cut, high)
 
+        def case(rising: bool) -> Expr:
+            outer = self.rising
+            self.rising = outer | {signs: rising, signs[::-1]: not rising}
+            found, self.rising = split(rising), outer
+            return found
+
+        signs = ex.lt(0, slope), ex.lt(slope, 0)
         if not slope.names and slope is not ex.ZERO:
-            return split(ex.lt(0, slope) is ex.TRUE)
+            return split(signs[0] is ex.TRUE)
+        if signs in self.rising:
+            return split(self.rising[signs])
         level = self.over(ex.ite(ex.rebuild(atom, [offset]), holds, fails), low, high)
         if slope is ex.ZERO:
             return level
-        return ex.ite(ex.eq(slope, 0), level, ex.ite(ex.lt(0, slope), split(True), split(False)))
+        return ex.ite(ex.eq(slope, 0), level, ex.ite(signs[0], case(True), case(False)))

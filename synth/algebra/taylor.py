@@ -12,10 +12,10 @@ from typing import Any
 from flint import arb, arb_series, ctx, fmpq
 
 from synth.algebra import balls
-from synth.algebra.quotients import to_flint
 
 _BITS, _KEPT_BITS = 160, 96
-_HIGHEST_DEGREE = 40
+_HIGHEST_DEGREE, _KEPT_DEGREE = 40, 24
+_TINY = arb(fmpq(1, 2**1000))
 
 
 class TooWide(Exception):
@@ -50,7 +50,7 @@ class Model:
     def __mul__(self, other: Model) -> Model:
         error = (self.error * other.size if self.error else 0) + (other.error * self.size if other.error else 0)
         product = Model(self.polynomial * other.polynomial, _above(error))
-        return product if product.polynomial.total_degree() <= _HIGHEST_DEGREE else product.cut(_HIGHEST_DEGREE)
+        return product if product.polynomial.total_degree() <= _HIGHEST_DEGREE else product.cut(_KEPT_DEGREE)
 
     def cut(self, degree: int) -> Model:
         """With short coefficients, and none above a degree. What is dropped goes into the error."""
@@ -81,18 +81,22 @@ class Model:
             )
         except (ValueError, ZeroDivisionError):
             raise TooWide from None
-        step, found = Model(self.polynomial - centre, self.error), self.enclosing(rest[order])
-        for coefficient in reversed(series[:order]):
-            found = found * step + self.enclosing(coefficient)
+        step, found = Model(self.polynomial - centre, self.error), self.between(fmpq(0), fmpq(0))
+        reach, error = arb(step.size), abs(rest[order])
+        for ball in reversed(series[:order]):
+            middle = _middle(ball)
+            found, error = found * step, error * reach + abs(ball - middle)
+            found = Model(found.polynomial + middle, found.error)
+        found = Model(found.polynomial, found.error + _middle((error + _TINY).upper()))
         return found if step.polynomial.total_degree() <= 1 else found.cut(order)
 
-    def enclosing(self, ball: Any) -> Model:
-        """For a function on the same box with values in a ball."""
-        if not abs(ball) < 2**1000:
-            raise TooWide
-        if abs(ball) < arb(2) ** -1000:
-            return self.between(-fmpq(1, 2**1000), fmpq(1, 2**1000))
-        return self.between(*map(to_flint, balls.ends(ball)))
+
+def _middle(ball: Any) -> Any:
+    """The midpoint as a rational, or 0 if that is tiny."""
+    if not abs(ball) * _TINY < 1:
+        raise TooWide
+    mantissa, exponent = ball.mid().man_exp()
+    return fmpq(0) if abs(ball.mid()) < _TINY else mantissa * fmpq(2) ** int(exponent)
 
 
 def _short(x: Any) -> Any:

@@ -1,6 +1,6 @@
 """The equation of a step at some points of each piece, by quadrature, and its least-squares solution.
 
-Along a curved border the quadrature is rough, and `sides.py` corrects a solution by its true residual.
+Two samples and a curved border make the quadrature rough, and `sides.py` corrects a solution by its true residual.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from synth.algebra import expansions
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.algebra.variables import Draw
@@ -27,6 +28,7 @@ _PANELS = {
     "exponential": (0, 1, 2.5, 5, 9, 16, 36),
 }
 _AT_ONCE, _MOST_POLICIES, _MOST_CHOICES = 300, 30, 8
+_MARKS, _HALVINGS = 65, 44
 
 
 def _branches(e: Expr, names: Set[str]) -> list[Expr]:
@@ -53,14 +55,34 @@ def _borders(atoms: Sequence[Expr], draws: Sequence[Draw]) -> list[list[Expr]]:
     return [*reversed(found), left]
 
 
-def _cuts(border: Expr, name: str, state: dict[str, Any]) -> list[Any]:
-    """The zeros of an expression in one sample, if it is linear or quadratic in that."""
-    left, middle, right = (floats.value(border, state | {name: t}) for t in (-1, 0, 1))
-    slope, curve = (right - left) / 2, (right + left) / 2 - middle
-    with np.errstate(all="ignore"):
-        if np.all(abs(curve) <= 1e-12 * abs(slope)):
-            return [-middle / slope]
-        return [(-slope + sign * np.sqrt(slope * slope - 4 * curve * middle)) / (2 * curve) for sign in (1, -1)]
+def _cuts(border: Expr, draw: Draw, state: dict[str, Any]) -> list[Any]:
+    """The zeros of an expression in one sample: the first and the last, by bisection, unless it is linear."""
+    name, edges = draw.term.data, _PANELS[draw.law]
+
+    def at(t: Any) -> Any:
+        return floats.value(border, state | {name: t})
+
+    if _is_linear(border, name):
+        with np.errstate(all="ignore"):
+            return [at(0) / (at(0) - at(1))]
+    marks = np.linspace(edges[0], edges[-1], _MARKS)
+    changes = np.diff([at(t) > 0 for t in marks], axis=0)
+    found = []
+    for index in (changes.argmax(axis=0), _MARKS - 2 - changes[::-1].argmax(axis=0)):
+        low, high = marks[index], marks[index + 1]
+        sign = at(low) > 0
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            low, high = np.where(same := (at(middle) > 0) == sign, middle, low), np.where(same, high, middle)
+        found.append(low)
+    return found
+
+
+def _is_linear(e: Expr, name: str) -> bool:
+    try:
+        return len(expansions.coefficients(e, name)) <= 2
+    except Unsupported:
+        return False
 
 
 def _quadrature(
@@ -70,7 +92,7 @@ def _quadrature(
     weights = np.ones((rows, 1))
     for draw, own in zip(draws, borders):
         name, edges = draw.term.data, _PANELS[draw.law]
-        zeros = (cut for border in own[: _MOST_CUTS[len(draws)]] for cut in _cuts(border, name, state))
+        zeros = (cut for border in own[: _MOST_CUTS[len(draws)]] for cut in _cuts(border, draw, state))
         cuts = [np.clip(np.nan_to_num(cut), edges[0], edges[-1]) for cut in zeros]
         ends = np.sort(np.stack([np.broadcast_to(end, weights.shape) for end in (*edges, *cuts)], -1))[..., None]
         nodes, shares = np.polynomial.legendre.leggauss(_GAUSS[len(draws)])
@@ -139,7 +161,7 @@ class Equations:
             ((weight, term),), constant = ex.summands(e)
             self.kinks.setdefault((place, term), set()).add(-constant / weight)
         for own in borders:
-            curved = any(node.op not in ex.LINEAR for node in ex.walk(own))
+            curved = len(o.draws) > 1 and any(node.op not in ex.LINEAR for node in ex.walk(own))
             self.is_rough |= curved or len(own) > _MOST_CUTS[len(o.draws)] or len(o.draws) > 2
         for rows in np.array_split(every, 1 + len(every) // _AT_ONCE) if len(every) else ():
             state = {name: column[rows, None] for name, column in self.points.items()} | {wp.CHOICE.data: choice}

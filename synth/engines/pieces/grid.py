@@ -236,6 +236,19 @@ class Grid:
             ]
         return replace(self, pieces=pieces)
 
+    @property
+    def is_walled(self) -> bool:
+        return any(head.open for head in self.heads.values())
+
+    @property
+    def ends(self) -> Kinks:
+        """Where its pieces end."""
+        found: Kinks = {}
+        for piece in self.pieces:
+            for x, ends in zip(self.heads[piece.place].reals, piece.box):
+                found.setdefault((piece.place, x), set()).update(ends)
+        return found
+
     def cut_at(self, kinks: Kinks) -> Grid:
         """With every piece cut at every kink."""
         pieces = []

@@ -20,12 +20,13 @@ from synth.model import wp
 from synth.model.system import ENTRY
 from synth.proof.smt import boxes
 
+State = Mapping[str, Any]
 _CELLS, _FEW_POINTS, _CORRECTIONS = 24, 4, 4
 _QUADRATURE = 0.05
 """The share of a correction that the quadrature is taken to get wrong."""
 
 
-def enclosure(e: Expr, state: Mapping[str, Any], cells: int) -> tuple[Q, Q]:
+def enclosure(e: Expr, state: State, cells: int) -> tuple[Q, Q]:
     bound = tuple(sorted({node.data.term.data for node in ex.walk((e,)) if node.op == "mean"})) if cells else ()
     box = {name: boxes.Span(x := to_flint(Q(state.get(name, 0))), x) for name in e.names}
     try:
@@ -60,9 +61,9 @@ class Approximation:
             + (self.equations.steps[self.policy, rows] - self.equations.values) @ self.coefficients
         )
 
-    def glued(self, coefficients: Any) -> list[Expr]:
+    def glued(self, coefficients: Any, outside: Sequence[Expr] | None = None) -> list[Expr]:
         regions = [ex.TRUE, *(head.region for head in self.grid.heads.values())]
-        return list(map(ex.ite, regions, self.grid.functions(coefficients), self.outside))
+        return list(map(ex.ite, regions, self.grid.functions(coefficients), outside or self.outside))
 
     def correct(self, enough: float) -> None:
         """Against the residual in ball arithmetic, which the quadrature misses."""
@@ -133,6 +134,17 @@ class Approximation:
             else None
         )
 
-    def at(self, coefficients: Any, starts: Sequence[Mapping[str, Any]]) -> list[tuple[Q, Q]]:
-        value = wp.characteristic(self.grid.system.locations[ENTRY], self.glued(coefficients))
+    def at(
+        self, coefficients: Any, starts: Sequence[State], outside: Sequence[Expr] | None = None
+    ) -> list[tuple[Q, Q]]:
+        value = wp.characteristic(self.grid.system.locations[ENTRY], self.glued(coefficients, outside))
         return [enclosure(value, state, 8 * _CELLS) for state in starts]
+
+    def cost_of_walls(self, start: State) -> float:
+        """How much the value changes between the two functions that count beyond the regions."""
+        equations, rows = self.equations, np.arange(len(self.policy))
+        ends = [
+            self.at(equations.correction(self.policy, gains[self.policy, rows]), [start], outside)[0][0]
+            for gains, outside in zip(equations.gains, equations.outside)
+        ]
+        return abs(float(ends[1] - ends[0]))

@@ -186,6 +186,8 @@ def _envelope(e: Expr, t: Expr) -> Expr:
         return ex.ONE
     if e.op == "exp" and intervals.extent(e.args[0], {})[1] is not None:
         return ex.exp(ex.num(intervals.extent(e.args[0], {})[1]))
+    if e.op == "root" and e.args[1].op == "num" and 0 < e.args[1].data <= 1:
+        return _envelope(e.args[0], t) + 1
     if e.op not in ("sum", "mul", "ite"):
         raise Unsupported("the tail of an integral has no bound")
     parts = [_envelope(arg, t) for arg in e.args[e.op == "ite" :]]
