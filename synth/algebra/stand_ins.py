@@ -53,17 +53,15 @@ def _listed(e: Expr, draw: Draw) -> int:
     return min(_MOST_LISTED, max([_LEAST_LISTED, *(cut + 1 for cut in cuts)]))
 
 
-def some_value(e: Expr, draws: Sequence[Draw], likely: Sequence[Expr], damping: Any, mark: str, listing: bool) -> Expr:
+def some_value(e: Expr, stand_in: Expr, draws: Sequence[Draw], damping: Any, mark: str, listing: bool = False) -> Expr:
     """A formula with new variables that can lie on either side of the expectation.
 
     `damping` times a square keeps the rest from growing far out. With `listing`, the first values of a single counting
     draw count with their own probabilities, and the unknown point lies beyond them.
     """
-    wild = [draw for draw in draws if draw.law != "uniform"]
-    stand_in = branch_at_means(e, wild, likely)
     rest, found = e - stand_in, integration.expectation(stand_in, draws)
     if rest is not ex.ZERO and damping:
-        rest -= ex.total(map(_centred_square, wild)) * damping
+        rest -= ex.total(_centred_square(draw) for draw in draws if draw.law != "uniform") * damping
     counting = listing and len(draws) == 1 and draws[0].term.sort == "int"
     masses = [primitives.mass(draws[0], k) for k in range(_listed(rest, draws[0]))] if counting else []
     found += ex.total(mass * ex.substitute(rest, {draws[0].term.data: ex.num(k)}) for k, mass in enumerate(masses))

@@ -23,9 +23,10 @@ from synth.base.errors import InputError, NegativeGain, Span
 
 ENTRY, END, DIVERGE = 0, -1, -2
 Optimum = Literal["all", "min", "max"]
-Integrals = Literal["moments", "closed", "numeric"]
-"""How a formula takes the expectation over a sample that is not uniform: by a stand-in's moments alone; in closed form
-where there is one; or else, for a continuous sample, by ball arithmetic. Each way is sound."""
+Integrals = Literal["moments", "continued", "closed", "numeric"]
+"""How a formula takes the expectation over a sample that is not uniform: by a stand-in's moments alone; the same for
+every sample, with the step that goes on as the stand-in even for the last one; in closed form where there is one; or
+else, for a continuous sample, by ball arithmetic. Each way is sound."""
 
 
 @dataclass(frozen=True)

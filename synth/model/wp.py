@@ -129,17 +129,29 @@ def expect(location: Location, value: Callable[[Outcome], Expr], damping: Any = 
     return ex.total(_over(location, group, value, damping, str(n)) for n, group in enumerate(groups.values()))
 
 
+def going_on(group: Sequence[Outcome], value: Callable[[Outcome], Expr]) -> Expr:
+    """A stand-in for outcomes with the same draws: those that go on, whether or not their guard holds."""
+    steps = [o for o in group if o.target >= 0]
+    tests = {test for o in steps for test in ex.conjuncts(o.condition)}
+    branches = (ex.conj(test for test in ex.conjuncts(o.condition) if ~test in tests) for o in steps)
+    total = ex.total(ex.ite(branch, o.weight * value(o), 0) for branch, o in zip(branches, steps))
+    return stand_ins.branch_at_means(total, group[0].draws, ())
+
+
 def _over(location: Location, group: list[Outcome], value: Callable[[Outcome], Expr], damping: Any, mark: str) -> Expr:
     """For outcomes with the same draws."""
     draws, numeric = group[0].draws, location.integrals == "numeric"
     parts = [ex.ite(o.condition, o.weight * value(o), 0) for o in group]
+    if location.integrals == "continued" and draws:
+        return stand_ins.some_value(ex.total(parts), going_on(group, value), draws, 0, mark)
     if all(draw.law == "uniform" for draw in draws):
         return ex.total(integration.expectation(part, draws, numeric) for part in parts)
-    if location.integrals != "moments":
+    if listing := location.integrals != "moments":
         with contextlib.suppress(Unsupported):
             return ex.total(integration.expectation(part, draws, numeric) for part in parts)
-    going_on = ex.conjuncts(max(group, key=lambda o: o.target >= 0).condition)
-    return stand_ins.some_value(ex.total(parts), draws, going_on, damping, mark, location.integrals != "moments")
+    likely, total = ex.conjuncts(max(group, key=lambda o: o.target >= 0).condition), ex.total(parts)
+    stand_in = stand_ins.branch_at_means(total, [draw for draw in draws if draw.law != "uniform"], likely)
+    return stand_ins.some_value(total, stand_in, draws, damping, mark, listing)
 
 
 def next_value(location: Location, values: PerLocation, damping: Any = 0) -> Expr:

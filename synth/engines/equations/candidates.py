@@ -26,7 +26,6 @@ from synth.proof.smt import cases
 from synth.report.pieces import pieces
 
 Scheduler = tuple[Expr, ...] | None
-_SECONDS = 2
 
 
 def _exactly(loop: Strengthened, cost: wp.PerLocation) -> list[Expr] | None:
@@ -69,6 +68,8 @@ class Candidate:
     chain: finite.Chain | None = None
     sides: Sequence[Side] = SIDES
     ranking: list[Expr] | None = None
+    seconds: float = 2
+    """What the solver may take for the inequality."""
 
     def __post_init__(self) -> None:
         self.found: dict[tuple[Side, bool], tuple[Setting, SideCondition | None, list[Expr] | None] | None] = {}
@@ -120,7 +121,7 @@ class Candidate:
         step = (lambda i: loop.characteristic(i, f), f.__getitem__)[:: 1 if side == "upper" else -1]
         stopping, timed = Stopping(loop, setting.read, setting.effort, exactly=_exactly), None
         if not self.chain:
-            if not valid(loop.below("", *step), _SECONDS):
+            if not valid(loop.below("", *step), self.seconds):
                 return None
             if stopping.countdown is not None and not loop.system.must_end:
                 timed = SideCondition("bounded time", ranking=texts(stopping.countdown))

@@ -212,10 +212,17 @@ class Group:
     def solutions(self) -> Iterator[tuple[list[Expr], list[Expr]]]:
         """Each with the ranges of the parameters in which it has different forms."""
         least = max([0, *(_degree(gain, self.moving) for gain in self.gains)])
+        divisors = (
+            node
+            for index in self.places
+            for o in self.system.locations[index].outcomes()
+            for node in ex.walk((o.weight,))
+        )
+        waiting = max([0, *(_degree(node.args[0], self.moving) for node in divisors if node.op == "inv")])
         for template in self.templates():
             multipliers = self.multipliers(template, max(1, min(least, 2)))
             regimes = self.regimes(multipliers)
-            degrees = range(least, min(_HIGHEST_DEGREE, 2 * least + 2 * len(self.heads)) + 1)
+            degrees = range(least, min(_HIGHEST_DEGREE, 2 * least + waiting + 2 * len(self.heads)) + 1)
             attempts = [(degree, multipliers) for degree in degrees]
             for more in shapes.proposed(Loop(self.system, self.places, self.live), lambda kind: kind.exact):
                 decays = all(term.op in ("exp", "pow") for term in more)  # then no constant may hide them

@@ -7,34 +7,60 @@ convex in their weights, and so is that of the bound, so a local search finds th
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from synth.algebra import expr as ex
+from synth.algebra import integration
 from synth.algebra.expr import Expr
 from synth.base import rationals
 from synth.base.rationals import Q
 from synth.engines.analysis import coordinates, floats
 from synth.engines.equations import samples
 from synth.model import wp
-from synth.model.system import ENTRY
+from synth.model.system import ENTRY, Location, Outcome
 from synth.proof.obligations import Strengthened
 
 _MOST_FORMS, _STEEPEST, _LARGEST = 4, 12, 60
+_NEAR, _SIMPLE = Q(1, 300), 12
+"""Weights this near to fractions with such denominators are tried as those, which may meet a claim exactly."""
+
+
+def _unclamped(e: Expr) -> Expr:
+    for node in [node for node in ex.walk((e,)) if node.op == "ite"][::-1]:
+        e = ex.replace(e, node, coordinates.unclamped(node))
+    return e
 
 
 def _forms(loop: Strengthened) -> list[Expr]:
     """None unless the postexpectation asks whether a variable that moves has passed a mark."""
     places, written = loop.system.locations[1:], loop.system.written
-    marks = [atom for place in places for atom in coordinates.payoff_atoms(place) if atom.names & written]
+    ends = [o for place in places for o in wp.outcomes(place) if o.target < 0]
+    drawn = {draw.term.data: ex.ZERO for o in ends for draw in o.draws}
+    marks = [atom for atom in ex.atoms(*(_unclamped(o.worth) for o in ends)) if atom.names & written]
     guards = [atom for place in places for atom in coordinates.guard_atoms(place) if atom.names & written]
-    usable = (atom.args[0] for atom in (*marks, *guards) if ex.is_affine(atom.args[0]))
+    usable = filter(ex.is_affine, (ex.substitute(atom.args[0], drawn) for atom in (*marks, *guards)))
     forms: dict[Expr, Expr] = {}
     for form in usable if marks and not loop.system.has_rewards and not loop.system.must_end else ():
         forms.setdefault(coordinates.linear_part(form), form)
     return list(forms.values())[:_MOST_FORMS]
+
+
+def _ends(place: Location, live: Expr, powers: Sequence[Expr]) -> Iterator[tuple[Expr, samples.Columns, Any]]:
+    """Where a step ends after a sample, the exponent as if it went on must reach the logarithm of the worth.
+
+    Yields that exponent, states with values for the samples, and the logarithm at each.
+    """
+    outcomes = list(wp.outcomes(place))
+    for end in (o for o in outcomes if o.target < 0 and o.draws and o.worth is not ex.ZERO):
+        free = {d.term.data: ex.var(d.term.data + integration.UNKNOWN, d.term.sort) for d in end.draws}
+        worth = ex.substitute(ex.ite(end.possible, end.worth, 0), free)
+        states = samples.of(place, live, [worth], _LARGEST)
+        values = np.broadcast_to(floats.value(worth, states), len(next(iter(states.values()))))
+        paying = {name: column[values > 0] for name, column in states.items()}
+        for twin in (o for o in outcomes if o.target >= 0 and (o.draws, o.weight) == (end.draws, end.weight)):
+            yield ex.substitute(wp.after(twin, powers), free), paying, np.log(values[values > 0])
 
 
 def bounds(
@@ -53,14 +79,25 @@ def bounds(
         return [ex.ZERO, *(form + offset for form, offset in zip(sums, values[len(forms) :]))]
 
     def relative(index: int, now: Expr) -> Expr:
-        """The value after a step, divided by `exp(now)`."""
-        return wp.expect(
-            replace(places[index], integrals="closed"),
-            lambda o: ex.exp(wp.after(o, powers) - now) if o.target >= 0 else o.worth * ex.exp(-now),
+        """The value after a step, divided by `exp(now)`. For ends after a sample, see `_ends`."""
+
+        def value(o: Outcome) -> Expr:
+            return ex.exp(wp.after(o, powers) - now) if o.target >= 0 else o.worth * ex.exp(-now)
+
+        outcomes = list(wp.outcomes(places[index]))
+        if places[index].integrals != "continued":
+            return wp.expect(places[index], value)
+        groups = ([o for o in outcomes if o.draws == draws] for draws in dict.fromkeys(o.draws for o in outcomes))
+        return ex.total(
+            integration.expectation(wp.going_on(own, value), own[0].draws)
+            if own[0].draws
+            else ex.total(ex.ite(o.condition, o.weight * value(o), 0) for o in own)
+            for own in groups
         )
 
     powers, first = exponents(weights), floats.columns(starts)
     steps = [(e := relative(i, powers[i]), samples.of(at, live, [e], _LARGEST)) for i, at, live in loop.heads()]
+    ends = [end for _, at, live in loop.heads() if at.integrals == "continued" for end in _ends(at, live, powers)]
     arrivals = [o for o in wp.outcomes(places[ENTRY]) if o.target >= 0]
     if not arrivals:
         return
@@ -79,7 +116,9 @@ def bounds(
 
     def room(x: Any) -> Any:
         ratios = (np.atleast_1d(floats.value(e, states | named(x))) for e, states in steps)
-        return np.concatenate([-np.log(np.clip(np.nan_to_num(r, nan=1e200), 1e-200, 1e200)) for r in ratios]) - margin
+        logarithms = [-np.log(np.clip(np.nan_to_num(r, nan=1e200), 1e-200, 1e200)) for r in ratios]
+        gaps = [floats.value(exponent, states | named(x)) - least for exponent, states, least in ends]
+        return np.concatenate([*logarithms, *gaps]) - margin
 
     settings = {
         "method": "SLSQP",
@@ -89,6 +128,9 @@ def bounds(
     found = minimize(objective, np.zeros(len(weights)), constraints={"type": "ineq", "fun": room}, **settings)  # type: ignore[call-overload]
     if not room(found.x).min() > -margin / 2 or objective(found.x) > -1e-9 and claim is None:
         return
+    simple = [rationals.simplest(Q(x) - _NEAR, Q(x) + _NEAR) for x in found.x]
+    if all(x.denominator <= _SIMPLE for x in simple) and room(np.array(simple, float)).min() + margin > -1e-12:
+        yield [ex.ZERO, *map(ex.exp, exponents([*map(ex.num, simple)])[1:])]
     slopes = [ex.num(Q(round(x * 10**digits), 10**digits)) for x in found.x[: len(forms)]]
     for extra in (0, 1e-3, 1):
         offsets = [ex.num(rationals.rounded(Q(x + extra + margin), digits, up=True)) for x in found.x[len(forms) :]]

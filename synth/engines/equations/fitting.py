@@ -23,6 +23,8 @@ from synth.lang.problem import Side
 from synth.model.system import ENTRY
 
 _LARGEST, _NOISE, _TOLERANCE, _ROOM = 1e6, 1e-13, 1e-8, 1e7
+_MARGINS = (0, 1e-6)
+"""With the second, a fit that is tight in several rows at once survives rounding."""
 _LOOSENINGS = (
     (0, 0, 2e-2),
     (0, 0, 1e-3),
@@ -56,13 +58,13 @@ class _Program:
             rows /= abs(rows).max(axis=1, keepdims=True)
         self.rows += [rows[np.isfinite(rows).all(axis=1)]]
 
-    def least(self, costs: Any) -> Any:
+    def least(self, costs: Any, margin: float) -> Any:
         """Each unknown is the difference of two that are not negative, and whose sizes cost a little."""
         from scipy.optimize import linprog
 
         rows, costs = np.concatenate(self.rows), costs / (abs(costs).max() or 1)
         left, sizes = np.hstack([-rows[:, :-1], rows[:, :-1]]), np.tile(abs(costs), 2) * 1e-6 + 1e-9
-        result = linprog((np.concatenate([costs, -costs]) + sizes) * 1e4, left, rows[:, -1], bounds=(0, _ROOM))
+        result = linprog((np.concatenate([costs, -costs]) + sizes) * 1e4, left, rows[:, -1] - margin, bounds=(0, _ROOM))
         return None if result.status else result.x[: len(costs)] - result.x[len(costs) :]
 
     def admits(self, point: Sequence[Any]) -> bool:
@@ -97,13 +99,16 @@ def fits(
     if claim is not None:
         program.require(claim, value, first, sign)
     costs = np.nan_to_num(program.matrix(value, first)[:, :-1], posinf=0, neginf=0).sum(axis=0) * sign
-    if not unknowns or (best := program.least(costs * (claim is None))) is None or abs(best).max() > _ROOM / 2:
-        return
     tried = set()
-    for share, offset, tolerance in _LOOSENINGS:
-        point = [_short(x * (1 + sign * share), tolerance) for x in best]
-        for i in (i for i, (_, _, term) in enumerate(unknowns) if term is ex.ONE and offset):
-            point[i] = Q(round(2 * (float(point[i]) + sign * offset)), 2)
-        if tuple(point) not in tried and any(point) and program.admits(point):
-            tried.add(tuple(point))
-            yield functions(list(map(ex.num, point)))
+    for margin in _MARGINS if unknowns else ():
+        if (best := program.least(costs * (claim is None), margin)) is None or abs(best).max() > _ROOM / 2:
+            return
+        for share, offset, tolerance in _LOOSENINGS:
+            point = [_short(x * (1 + sign * share), tolerance) for x in best]
+            for i in (i for i, (_, _, term) in enumerate(unknowns) if term is ex.ONE and offset):
+                point[i] = Q(round(2 * (float(point[i]) + sign * offset)), 2)
+            if tuple(point) not in tried and any(point) and program.admits(point):
+                tried.add(tuple(point))
+                yield functions(list(map(ex.num, point)))
+        if tried:
+            return

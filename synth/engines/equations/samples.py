@@ -17,15 +17,18 @@ from synth.engines.analysis import floats
 from synth.engines.analysis.cells import cells
 from synth.model import wp
 from synth.model.system import Location
+from synth.proof.smt import cases
 
 Columns = dict[str, Any]
 _DRAWN, _KEPT, _MOST_CELLS, _ALONG_A_RAY = 20_000, 700, 60, 12
 
 
-def _corners(location: Location, live: Expr) -> list[dict[str, Any]]:
+def _corners(location: Location, live: Expr, read: Sequence[Expr]) -> list[dict[str, Any]]:
     found: list[dict[str, Any]] = []
     tests = ex.atoms(*(e for o in wp.outcomes(location) for e in (o.condition, o.worth)))
-    usable = (ex.indicator(atom) for atom in tests if atom.names <= set(location.names) and ex.is_affine(atom.args[0]))
+    tests = [atom for atom in tests if atom.names <= set(location.names)]
+    tests += [atom for atom in ex.atoms(*read) if any(integration.UNKNOWN in name for name in atom.names)]
+    usable = (ex.indicator(atom) for atom in tests if cases.is_linear(atom))
     with contextlib.suppress(Unsupported):
         for cell, _ in itertools.islice(cells(live, ex.total(usable)), _MOST_CELLS):
             found += cell.vertices() + cell.far_states(_ALONG_A_RAY)
@@ -54,7 +57,7 @@ def _random(location: Location, live: Expr, largest: float, chance: np.random.Ge
 
 def of(location: Location, live: Expr, read: Sequence[Expr], largest: float) -> Columns:
     """Live states, with values for the choices and the unknown points that some formulas `read`."""
-    chance, corners = np.random.default_rng(0), _corners(location, live)
+    chance, corners = np.random.default_rng(0), _corners(location, live, read)
     drawn = _random(location, live, largest, chance)
     both = {name: np.concatenate([[float(s.get(name, 0)) for s in corners], column]) for name, column in drawn.items()}
     inside = np.flatnonzero(np.broadcast_to(floats.value(live, both), len(corners) + _DRAWN))[:_KEPT]
@@ -65,4 +68,6 @@ def of(location: Location, live: Expr, read: Sequence[Expr], largest: float) -> 
     for node in sorted((n for n in free if not n.data.startswith(integration.NO_MEAN)), key=lambda n: n.data):
         near = np.choose(chance.integers(len(sizes), size=len(rows)), sizes) * chance.choice([0, 0.5, 1, -1], len(rows))
         found[node.data] = np.round(near) + chance.integers(-1, 5, len(rows))
+        for row, corner in enumerate(inside[inside < len(corners)].tolist()):
+            found[node.data][row] = corners[corner].get(node.data, found[node.data][row])
     return found or {"": np.zeros(1)}

@@ -24,6 +24,7 @@ from synth.engines.equations import closed_forms, finite, parameters
 from synth.engines.equations.candidates import Candidate, Scheduler
 from synth.engines.shapes.loops import Loop
 from synth.lang.problem import SIDES, Side
+from synth.model.system import Integrals
 
 _MOST_SCHEDULERS, _MOST_SOLUTIONS = 12, 2
 _DIGITS = {"infer": 5, "prove": 8, "bound": 11}
@@ -33,14 +34,14 @@ _DIGITS = {"infer": 5, "prove": 8, "bound": 11}
 class Sources:
     def __init__(self, context: Context) -> None:
         self.context, self.system, self.effort = context, context.system, cegis.Effort()
-        drawn = (draw.law for place in self.system.locations for o in place.outcomes() for draw in o.draws)
-        self.wild = any(law != "uniform" for law in drawn)
+        self.laws = {draw.law for place in self.system.locations for o in place.outcomes() for draw in o.draws}
+        self.wild = bool(self.laws - {"uniform"})
         self.unsolved: closed_forms.Group | None = None
 
-    def _setting(self, regions: Sequence[Expr], scheduler: Scheduler = None, closed: bool = False) -> Setting:
-        return Setting(
-            self.context, tuple(regions), self.effort, scheduler=scheduler, integrals="closed" if closed else "moments"
-        )
+    def _setting(
+        self, regions: Sequence[Expr], scheduler: Scheduler = None, integrals: Integrals = "moments"
+    ) -> Setting:
+        return Setting(self.context, tuple(regions), self.effort, scheduler=scheduler, integrals=integrals)
 
     def _finite(self) -> Iterator[Candidate]:
         with contextlib.suppress(Unsupported):
@@ -53,13 +54,14 @@ class Sources:
             yield Candidate(self._setting(within), chain.solution(), chain=chain)
 
     def _solved(self, regions: Sequence[Expr], scheduler: Scheduler) -> Iterator[Candidate]:
-        for closed in (False, True)[: 1 + self.wild]:
-            setting = self._setting(regions, scheduler, closed)
+        ways: list[Integrals] = ["moments", "closed"]
+        for integrals in ways[: 1 + self.wild]:
+            setting = self._setting(regions, scheduler, integrals)
             search = closed_forms.Search(setting.loop)
             with contextlib.suppress(Unsupported):
                 for functions, regimes in itertools.islice(search, _MOST_SOLUTIONS):
                     yield parameters.with_special_values(Candidate(setting, functions, regimes))
-            if (group := search.unsolved) is not None and not closed:
+            if (group := search.unsolved) is not None and integrals == "moments":
                 self.unsolved = self.unsolved or group
                 self._share_later_loops(setting, group)
 
@@ -111,9 +113,11 @@ class Sources:
         if self.wild and places:
             yield plain
 
-    def _first_that_holds(self, setting: Setting, side: Side, options: Iterable[list[Expr]]) -> Iterator[Candidate]:
+    def _first_that_holds(
+        self, setting: Setting, side: Side, options: Iterable[list[Expr]], seconds: float = 2
+    ) -> Iterator[Candidate]:
         with contextlib.suppress(Unsupported):
-            candidates = (Candidate(setting, functions, sides=(side,)) for functions in options)
+            candidates = (Candidate(setting, functions, sides=(side,), seconds=seconds) for functions in options)
             yield from itertools.islice((one for one in candidates if one.bounds(side, refuting=True)), 1)
 
     def _template(self, setting: Setting) -> Template:
@@ -126,13 +130,15 @@ class Sources:
         """Bounds on one side each, which hold for every choice."""
         from synth.engines.equations import exponentials, fitting
 
-        setting = self._setting(self.context.safety.invariants, closed=self.wild)
-        for side in sides if self.system.loops else ():
+        ways: list[Integrals] = ["continued"] if self.laws else []
+        ways += ["closed" if self.wild else "moments"]
+        for integrals, side in itertools.product(ways, sides if self.system.loops else ()):
+            setting = self._setting(self.context.safety.invariants, integrals=integrals)
             claim = self.context.task.claims.get(side)
             wanted = None if claim is None or claim.infinite is not ex.FALSE else claim.value
-            for terms in self._term_sets(setting, side):
-                options = fitting.fits(self._template(setting), terms, side, self._starts, wanted)
-                yield from self._first_that_holds(setting, side, options)
             if side == "upper":
                 options = exponentials.bounds(setting.loop, self._starts, wanted, _DIGITS[self.context.job.mode])
+                yield from self._first_that_holds(setting, side, options, 2 if integrals == "closed" else 8)
+            for terms in self._term_sets(setting, side) if side == "upper" or integrals != "continued" else ():
+                options = fitting.fits(self._template(setting), terms, side, self._starts, wanted)
                 yield from self._first_that_holds(setting, side, options)

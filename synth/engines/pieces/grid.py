@@ -53,6 +53,14 @@ def _curved_bound(live: Expr, signed: Expr) -> Q | None:
     return next((r for r in _RADII if solver.solve(live & ex.lt(r, signed), 0.2).status == "unsat"), None)
 
 
+def _degree(worths: Sequence[Expr], name: str) -> int | None:
+    """At least 1; or None unless all are polynomials in the variable."""
+    try:
+        return max([1, *(len(expansions.coefficients(worth, name)) - 1 for worth in worths)])
+    except Unsupported:
+        return None
+
+
 def head(system: System, index: int, invariant: Expr, origin: intervals.Box, distance: int) -> Head:
     """Walls stand at a `distance` beyond the `origin`."""
     place = system.locations[index]
@@ -71,8 +79,11 @@ def head(system: System, index: int, invariant: Expr, origin: intervals.Box, dis
             found.fixed[v.name] = low
         elif v.name not in steering | others and not paid and not any(v.name in move.names for move in moves):
             continue
-        elif v.name not in steering | others and high is None and low == 0 and found.counter is None:
-            degree = max([1, *(len(expansions.coefficients(worth, v.name)) - 1 for worth in paid)])
+        elif (
+            v.name not in steering | others
+            and (low, high, found.counter) == (0, None, None)
+            and (degree := _degree(paid, v.name))
+        ):
             found = replace(found, counter=v.term, degree=degree)
         else:
             ends = []
