@@ -14,6 +14,14 @@ from synth.report.explanations import Explanation
 _OR, _AND, _NOT, _SUM, _PRODUCT, _ATOM = range(6)
 _SIGNS = {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "*": r"\cdot"}
 _BRACKETS = {"abs": ("|", "|"), "floor": (r"\lfloor ", r"\rfloor"), "ceil": (r"\lceil ", r"\rceil")}
+_FUNCTIONS = {
+    "sqrt": r"\sqrt{%s}",
+    "exp": r"\exp\left(%s\right)",
+    "ln": r"\ln\left(%s\right)",
+    "harmonic": "H_{%s}",
+    "normal_cdf": r"\Phi\left(%s\right)",
+    "normal_pdf": r"\varphi\left(%s\right)",
+}
 _SPECIAL = {
     "\\": r"\backslash",
     "^": r"\hat{}",
@@ -62,6 +70,10 @@ def _call(node: Node) -> str:
     args = [_within(part, _OR) for part in node.parts]
     if node.text in _BRACKETS:
         return rf"\left{_BRACKETS[node.text][0]}{args[0]}\right{_BRACKETS[node.text][1]}"
+    if node.text in _FUNCTIONS and len(args) == 1:
+        return _FUNCTIONS[node.text] % args[0]
+    if node.text == "log" and len(args) == 2:
+        return rf"\log_{{{args[1]}}}\left({args[0]}\right)"
     if node.text == "ite" and len(args) == 3:
         return rf"\begin{{cases}} {args[1]} & \text{{if }} {args[0]} \\ {args[2]} & \text{{otherwise}} \end{{cases}}"
     return rf"\operatorname{{{text(node.text)}}}\left({', '.join(args)}\right)"

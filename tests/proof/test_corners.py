@@ -1,0 +1,79 @@
+"""Inputs on which a formula, an array or a reader is easily wrong, each with its true value."""
+
+import math
+from fractions import Fraction as F
+
+import pytest
+from support import command
+
+import synth
+
+IDLE = "ctmc const double r; module m x : [0..1]; [] x=0 -> r : (x'=1); endmodule rewards x=0 : 1; endrewards"
+
+
+@pytest.mark.parametrize("engine", ["auto", "cegis", "equations"])
+@pytest.mark.parametrize(
+    ("program", "post", "true", "false"),
+    [
+        ("nat a; nat b; a := geometric(1/2); if (a > 1) { b := binomial(a - 2, 1/2) } else { b := 0 }", "b", 1 / 8, 0),
+        ("int a; nat b; a := poisson(1) - 1; if (a > 0) { b := poisson(a) } else { b := 0 }", "b", 1 / math.e, 0),
+    ],
+    ids=["binomial", "poisson"],
+)
+def test_a_parameter_is_read_only_where_it_is_valid(program, post, true, false, engine):
+    assert not synth.prove(program, post=post, upper=false, engine=engine, timeout=3).proved
+    if engine == "auto":
+        result = synth.bound(program, post=post, precision=1e-3, timeout=600)
+        assert 0 < result.lower <= true <= result.upper
+
+
+def test_a_sample_that_is_never_drawn_stops_no_loop():
+    text = "int r; int x; while (x > 0) { if (r > 5) { x := x - poisson(r) } }"
+    options = {"post": 1, "assume": "r = -500 & x = 1"}
+    assert not synth.prove(text, lower="1/2", engine="cegis", timeout=3, **options).proved
+    assert synth.bound(text, **options).upper == 0
+
+
+@pytest.mark.parametrize("engine", ["chain", "cegis"])
+def test_a_part_without_a_proof_has_no_sign(engine):
+    text = "real x; bool c; c := bernoulli(1/3); observe(c); x := exponential(1)"
+    assert not synth.prove(text, post="x - 4", lower=0, engine=engine, timeout=3).proved
+
+
+def test_a_column_of_zeros_is_a_column():
+    text = """nat x; nat n; nat i; bool b; b := false; i := 0;
+    while (i < 25000) { if (x^n >= 1 | i > 40000) { b := true }; { i := i + 1 } [1/3] { i := i + 3 } }"""
+    result = synth.bound(text, post="b", at={"x": 0, "n": 2}, engine="chain", timeout=600)
+    assert result.lower == 0 and result.upper < 1e-100
+
+
+def test_two_factors_of_a_base_both_count():
+    claim = {"post": "3^n", "assume": "n >= 5000000", "lower": "(3*((-1)^(2*x) + 2))^n"}
+    assert not synth.prove("nat n; nat x; skip", timeout=3, **claim).proved
+
+
+@pytest.mark.parametrize(("formula", "expected"), [("R=? [C]", math.inf), ('P=? [F "deadlock"]', 1)])
+def test_a_state_whose_rates_are_all_0_is_a_deadlock(formula, expected):
+    result = synth.bound(IDLE, const={"r": 0}, property=formula)
+    assert result.lower == expected
+
+
+@pytest.mark.parametrize("name", ["R", "U", "X"])
+def test_a_variable_may_have_the_name_of_an_operator(name):
+    model = f"dtmc module m {name} : [0..2]; [] {name}=0 -> 0.25 : ({name}'=1) + 0.75 : ({name}'=2); endmodule"
+    result = synth.bound(model, property=f"P=? [F {name}=1]")
+    assert result.lower == result.upper == F(1, 4)
+
+
+def test_a_copy_of_a_copy_is_a_module():
+    model = """dtmc module a x : [0..1]; [] x=0 -> (x'=1); endmodule
+    module b = a [x=y] endmodule module c = b [y=z] endmodule"""
+    assert synth.bound(model, property="P=? [X z=1]").lower == F(1, 3)
+
+
+def test_a_file_without_a_supported_property_is_an_error(tmp_path):
+    (model := tmp_path / "m.prism").write_text("dtmc module m x : [0..1]; [] x=0 -> (x'=1); endmodule")
+    (tmp_path / "none.props").write_text("P=? [F G x=1]\n")
+    (tmp_path / "some.props").write_text("P=? [F G x=1]\nP=? [F x=1]\n")
+    codes = [command("bound", model, "--properties", tmp_path / f"{n}.props").returncode for n in ("none", "some")]
+    assert codes == [2, 0]
