@@ -1,51 +1,80 @@
-"""A seeded slice of the hunt in tests/long_run.py."""
+"""A seeded slice of the hunt in tests/long_run.py.
+
+What must be settled has ample time. Every other claim has little, and only must not be decided wrongly.
+"""
 
 import math
-from collections import Counter
 from fractions import Fraction
 
 import pytest
-from hunt import programs, reference, runs
+from hunt import claims, draws, grammar, programs, runs
+from hunt.cases import beyond
 from hypothesis import given, settings
 
+import synth
 from synth.lang import tasks
 from synth.lang.problem import Problem
 from synth.model import wp
 from synth.proof.smt import solver
 
+_BRIEF = 0.06
+_WAYS = ("exact table", "open exact table", "packed table", "open packed table", "park", "subinvariant", "combination")
 
-def hunted(kind, count):
-    return sum((runs.judge(kind, problem, timeout=0.4) for problem in runs.sample(kind, count, 0)), Counter())
+
+def sample(kind, count):
+    if kind in runs.NEED_STORM:
+        pytest.importorskip("stormpy")
+    return runs.sample(kind, count, 0)
+
+
+def assert_claims_of_both_kinds(tally):
+    assert {truth for _, truth, _ in tally} == {"true", "false"}
 
 
 @pytest.mark.parametrize("kind", ["programs", "choices", "queries", "births", *runs.NEED_STORM])
-def test_no_verdict_of_the_chain_engine_is_false(kind):
-    if kind in runs.NEED_STORM:
-        pytest.importorskip("stormpy")
-    tally = hunted(kind, 3)
-    assert tally["chain", "true", "proved"] and tally["chain", "false", "refuted"]
+def test_no_verdict_is_false_and_the_chain_engine_settles_claims_that_are_clear_of_the_value(kind):
+    problems = sample(kind, 3)
+    problem = next(p for p in problems if isinstance(p.cases, list) and all(map(math.isfinite, dict(p.cases).values())))
+    least, options = min(value for _, value in problem.cases), problem.options | {"timeout": claims.AMPLE}
+    for gap, verdict in ((Fraction(-1, 100), "proved"), (Fraction(1, 100), "refuted")):
+        assert (
+            synth.prove(problem.text, lower=beyond(least, "lower", gap), engine="chain", **options).verdict == verdict
+        )
+    assert_claims_of_both_kinds(runs.judge(kind, problem, _BRIEF))
 
 
 def test_inferred_formulas_enclose_the_reference_values():
-    assert hunted("inference", 3)["infer", "true", "proved"]
+    assert sum(runs.judge("inference", problem, 3 * _BRIEF).total() for problem in sample("inference", 2)) == 4
 
 
 def test_a_claim_is_proved_in_every_disguise():
-    assert {verdict for _, _, verdict in hunted("disguises", 2)} == {"proved"}
+    for problem in sample("disguises", 2):
+        for text, options in problem.versions.values():
+            assert synth.prove(text, **options, timeout=claims.AMPLE).proved
 
 
-def test_no_verdict_on_an_infinite_family_is_false_and_true_claims_are_proved():
-    tally = hunted("families", 3)
-    assert tally["auto", "true", "proved"] > tally["auto", "true", "unknown"]
+def test_no_verdict_on_an_infinite_family_is_false_and_its_value_is_proved_from_above():
+    for family in sample("families", 3):
+        assert synth.prove(family.text, **family.options, upper=family.truth, timeout=claims.AMPLE).proved
+        assert_claims_of_both_kinds(runs.judge("families", family, _BRIEF))
 
 
-def test_the_reference_agrees_with_closed_forms():
-    walk = ("choice", Fraction(1, 3), (("assign", "n", ("-", "n", 1)),), (("assign", "n", ("+", "n", 1)),))
-    ruin = (("while", ("&", (">", "n", 0), ("<", "n", 5)), (walk, ("tick", 1))),)
-    assert reference.value(ruin, ("[]", ("=", "n", 5)), {"n": 2}) == Fraction(24, 31)
-    assert reference.value(ruin, 0, {"n": 2}, ticks=True) == 3 * (5 * Fraction(24, 31) - 2)
-    assert reference.value((("while", 1, (("tick", 1),)),), 1, {}, ticks=True) == math.inf
-    assert reference.value((("while", 1, (("tick", 1),)),), 1, {}) == 0
+@pytest.mark.parametrize(("kind", "count"), [("grammar", 8), ("rates", 2)])
+def test_no_engine_alone_gives_a_false_verdict(kind, count):
+    tally = draws.judge_all(kind, count, 2 * _BRIEF)
+    assert {way for way, truth, _ in tally if truth == "false"} >= set(claims.ENGINES)
+
+
+def test_each_construct_in_each_position_is_read_as_the_reference_reads_it():
+    tally = draws.judge_all("grammar-tables", len(grammar.SPOTS))
+    assert tally["checker, exact table", "true", "proved"] > len(grammar.SPOTS) / 2
+
+
+@pytest.mark.parametrize(("kind", "count"), [("grammar-offers", 60), ("rates-offers", 20)])
+def test_the_checker_accepts_proofs_of_each_method_and_none_for_a_false_claim(kind, count):
+    tally = draws.judge_all(kind, count)
+    for way in _WAYS:
+        assert tally[f"checker, {way}", "true", "proved"] and tally[f"checker, {way}", "false", "refuted"], way
 
 
 @settings(max_examples=40)

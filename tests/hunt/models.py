@@ -65,7 +65,7 @@ endrewards
 """
 
 
-def _reachability(rng, best):
+def reachabilities(rng, best):
     goal, through = rng.choice(_GOALS), _guard(rng)
     return [
         f"P{best}=? [{through} U {goal}]",
@@ -101,14 +101,14 @@ def _paths(rng, text, best):
         yield from ((f'R{{"profit"}}=? [{path}]', None) for path in (f"C<={high}", f"I={high}"))
 
 
-def _kind(rng, kinds):
+def kind_of_model(rng, kinds):
     kind = rng.choice(kinds)
     return kind, rng.choice(["min", "max"]) if kind == "mdp" else ""
 
 
 def reachability(rng, kinds=("dtmc", "dtmc", "ctmc")):
-    kind, best = _kind(rng, kinds)
-    text, formula = model(rng, kind), rng.choice(_reachability(rng, best))
+    kind, best = kind_of_model(rng, kinds)
+    text, formula = model(rng, kind), rng.choice(reachabilities(rng, best))
     if "third" in text and rng.random() < 0.1:
         return Problem(text.replace("[x=z", f"[x=z, {rng.choice(['near=far', 'w=v'])}"), {"property": formula}, None)
     return Problem(text, {"property": formula}, [("true", storm.value(text, formula))])
@@ -129,7 +129,7 @@ def for_storm(text, formula):
 
 
 def paths(rng):
-    kind, best = _kind(rng, ["dtmc", "mdp"])
+    kind, best = kind_of_model(rng, ["dtmc", "mdp"])
     text = model(rng, kind)
     formula, value = rng.choice(list(_paths(rng, text, best)))
     text = for_storm(text, formula)

@@ -8,8 +8,10 @@ from hypothesis import assume
 from hypothesis import strategies as st
 
 from hunt import reference
+from hunt.operators import OutOfReach
+from hunt.spelling import show, show_block, show_state
 
-DECLARATIONS = "nat a; int b; real r; bool c; nat p;"
+DECLARATIONS = " ".join(f"{sort} {name};" for name, sort in reference.SORTS.items())
 _HALF = Fraction(1, 2)
 _ODDS = [_HALF, Fraction(1, 3), Fraction(3, 4), Fraction(1, 10), Fraction(1, 10**9), Fraction(0), Fraction(1)]
 
@@ -39,6 +41,8 @@ def _step(name, amount):
     return ("assign", name, ("+", name, amount))
 
 
+_uniform = st.tuples(st.just("unif"), st.sampled_from([0, -1]), st.sampled_from([2, 1, "p", ("min", "a", 3)]))
+_binomial = st.tuples(st.just("binomial"), st.sampled_from([2, "p"]), _probability)
 _simple = st.one_of(
     st.builds(_step, _counter, st.sampled_from([-1, 1, -2, 2])),
     st.builds(lambda name, e: ("assign", name, ("min", ("max", e, -2), 3)), _counter, _whole),
@@ -46,8 +50,8 @@ _simple = st.one_of(
     st.sampled_from([("-", 1, "r"), _HALF, ("min", ("+", "r", _HALF), 2), ("/", "a", 3)]).map(
         lambda e: ("assign", "r", e)
     ),
-    st.tuples(st.just("bernoulli"), st.sampled_from("ca"), _probability),
-    st.tuples(st.just("unif"), _counter, st.sampled_from([0, -1]), st.sampled_from([2, 1, "p", ("min", "a", 3)])),
+    st.tuples(st.just("assign"), st.sampled_from("ca"), st.tuples(st.just("bernoulli"), _probability)),
+    st.tuples(st.just("assign"), _counter, _uniform),
     st.builds(lambda x, u, v: ("categorical", x, (u, Fraction(1, 4)), (v, Fraction(3, 4))), _counter, _small, _whole),
     st.tuples(st.just("tick"), _payoff),
     st.sampled_from([("skip",), ("diverge",)]),
@@ -61,8 +65,8 @@ _EXTRAS = {
     "queries": st.one_of(
         st.tuples(st.just("observe"), _condition),
         st.tuples(st.just("tick"), _signed),
-        st.tuples(st.just("take"), _counter, st.tuples(st.just("binomial"), st.sampled_from([2, "p"]), _probability)),
-        st.tuples(st.just("take"), _counter, st.tuples(st.just("geometric"), st.sampled_from(_ODDS[:4]), st.just(2))),
+        st.builds(lambda name, sample: ("assign", name, ("-", name, sample)), _counter, _binomial),
+        st.tuples(st.just("take"), _counter, st.sampled_from(_ODDS[:4]), st.just(2)),
     ),
 }
 
@@ -99,7 +103,7 @@ def _loop(draw, depth):
             guard = ("&", (">", name, draw(st.sampled_from([0, -2]))), ("<", name, draw(st.integers(3, 6))))
             return ("while", guard, (("choice", chance, (_step(name, -1),), (_step(name, 1), *extra)),))
         case "coin":
-            return ("while", ("not", "c"), (*extra, ("bernoulli", "c", chance)))
+            return ("while", ("not", "c"), (*extra, ("assign", "c", ("bernoulli", chance))))
         case "count":
             return ("while", ("<", name, ("+", "p", 2)), (("choice", chance, (_step(name, 1),), extra),))
     return ("while", draw(_condition), (draw(_statement(depth)), *extra))
@@ -116,48 +120,6 @@ def _statement(depth):
         st.tuples(st.just("if"), _condition, block, block | st.just(())),
         st.tuples(st.just("uniform"), block, block, block),
     )
-
-
-def show(e):
-    if not isinstance(e, tuple):
-        return e if isinstance(e, str) else f"({e})" if e < 0 or e % 1 else str(e)
-    if e[0] in reference.BINARY:
-        return f"({show(e[1])} {e[0]} {show(e[2])})"
-    parts = ", ".join(map(show, e[1:]))
-    return f"[{parts}]" if e[0] == "[]" else f"({e[0]}({parts}))"
-
-
-def _show_statement(statement):
-    match statement:
-        case ("assign", name, e):
-            return f"{name} := {show(e)}"
-        case ("tick", e):
-            return f"tick({show(e)})"
-        case ("if", guard, then, otherwise):
-            return f"if ({show(guard)}) {show_block(then)} else {show_block(otherwise)}"
-        case ("while", guard, body):
-            return f"while ({show(guard)}) {show_block(body)}"
-        case ("choice", p, left, right):
-            return f"{show_block(left)} [{show(p)}] {show_block(right)}"
-        case ("either", left, right):
-            return f"{show_block(left)} [] {show_block(right)}"
-        case ("observe", guard):
-            return f"observe({show(guard)})"
-        case ("take", name, ("binomial", count, p)):
-            return f"{name} := {name} - binomial({show(count)}, {show(p)})"
-        case ("take", name, ("geometric", p, cap)):
-            return f"{name} := {name} - min(geometric({show(p)}), {cap})"
-        case ("uniform", *blocks):
-            return " (+) ".join(map(show_block, blocks))
-        case ("bernoulli" | "unif" as kind, name, *arguments):
-            return f"{name} := {kind}({', '.join(map(show, arguments))})"
-        case ("categorical", name, *options):
-            return f"{name} := " + " + ".join(f"{show(e)} : {show(p)}" for e, p in options)
-    return statement[0]
-
-
-def show_block(block):
-    return "{ " + ("; ".join(map(_show_statement, block)) or "skip") + " }"
 
 
 @dataclass(frozen=True)
@@ -189,13 +151,9 @@ def _drawn(draw, kind):
     options = {"post": show(post), "ticks": ticks} | ({"nondeterminism": best.__name__} if kind == "choices" else {})
 
     def value(at):
-        return reference.value(program, post, at, "ap", ticks, best)
+        return reference.value(program, post, at, ticks, best)
 
     return f"{DECLARATIONS}\n{show_block(program)}", options, state, value
-
-
-def _equal(state):
-    return [f"{name} = {show(x)}" for name, x in state.items()]
 
 
 @st.composite
@@ -205,9 +163,9 @@ def problems(draw, kind="plain"):
     starts = range(low, low + draw(st.sampled_from([1, 1, 3])))
     try:
         cases = [(f"a = {a}", value({"a": a, **state})) for a in starts]
-    except (reference.TooManyStates, reference.NoValue):
+    except (OutOfReach, reference.NoValue):
         assume(False)
-    return Problem(text, options | {"assume": " & ".join([f"{low} <= a <= {starts[-1]}", *_equal(state)])}, cases)
+    return Problem(text, options | {"assume": f"{low} <= a <= {starts[-1]} & {show_state(state)}"}, cases)
 
 
 @st.composite
@@ -218,6 +176,6 @@ def open_problems(draw):
     for a, b, p in itertools.product((0, 1, 2, 7), (-2, 0, 1, 4), (0, 3)):
         try:
             cases.append((at := {"a": a, "b": b, "p": p, **fixed}, value(at)))
-        except (reference.TooManyStates, reference.NoValue):
+        except (OutOfReach, reference.NoValue):
             assume(len(cases) > 8)
-    return Problem(text, options | {"assume": " & ".join(_equal(fixed))}, cases)
+    return Problem(text, options | {"assume": show_state(fixed)}, cases)

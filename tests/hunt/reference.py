@@ -1,169 +1,240 @@
-"""A reference interpreter for pGCL, exact on finite cases. It imports nothing from synth.
+"""A reference interpreter for pGCL. It imports nothing from synth.
 
-A program is a tuple of statements. Statements and expressions are tuples that start with their kind, but for
-numbers and names. A configuration is what is left of the program, with the variables' values.
+A program is a tuple of statements, and a statement a tuple that starts with its kind. A configuration is what is left
+of the program, the variables' values, and the samples that the statement at hand has drawn so far.
+
+The value is exact if every law is finite and every number rational. Otherwise it is enclosed: each cell of a law adds
+its probability times the difference between the values that follow its two ends. That holds where the value is
+monotone within each cell, and a margin is added for where it is not.
 """
 
 import itertools
 import math
-import operator
-from collections import defaultdict
 from fractions import Fraction
+from typing import NamedTuple
 
-BINARY = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "<": operator.lt,
-    "<=": operator.le,
-    "=": operator.eq,
-    "!=": operator.ne,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "&": lambda a, b: a and b,
-    "|": lambda a, b: a or b,
-}
-CALLS = {"min": min, "max": max, "abs": abs, "not": operator.not_, "[]": Fraction}
+from hunt.chains import OUT, least_solution
+from hunt.laws import LAWS, is_probability
+from hunt.operators import MOST_BITS, OPERATORS, UNSHIELDED, Near, OutOfReach, Undefined, is_whole
 
-
+SORTS = {"a": "nat", "b": "int", "r": "real", "c": "bool", "p": "nat"}
+_MEANINGS = OPERATORS | UNSHIELDED
 _MOST_SCHEDULERS = 200
+_WOBBLE, _STEADY = Fraction(1, 10**70), Fraction(1, 10**40)
+_MARGINS = {"exact": 0, "rounded": Fraction(1, 10**9), "sliced": Fraction(1, 50)}
 
 
 class NoValue(Exception):
-    pass
+    """Every run fails an observation, or the positive and the negative part are both infinite."""
 
 
-class TooManyStates(Exception):
-    pass
+class _Draw(Exception):
+    """An expression needs one more sample, whose law and parameters are the arguments."""
 
 
-def evaluate(e, state):
-    if isinstance(e, str):
-        return state[e]
-    if not isinstance(e, tuple):
-        return Fraction(e)
-    return {**BINARY, **CALLS}[e[0]](*(evaluate(part, state) for part in e[1:]))
+def _nearby(meaning, args):
+    """With irrational operands, a result counts only if small changes to them hardly move it."""
+    options = ([x + sign * _WOBBLE * (1 + abs(x)) for sign in (1, -1)] if type(x) is Near else [x] for x in args)
+    middle = meaning(*args)
+    spread = max(abs(meaning(*moved) - middle) for moved in itertools.product(*options))
+    if spread > _STEADY * (1 + abs(middle)):
+        raise OutOfReach
+    return Near(middle) if spread else middle
 
 
-def _moves(statement, state):
-    """Each way to go on: its probability, the statements that come first, and an assignment."""
+def evaluate(e, state, drawn=()):
+    """Raises `Undefined` at a fault. `drawn` has the values of the samples, in the order in which they are needed."""
+    samples = iter(drawn)
+
+    def value(e):
+        if type(e) is not tuple:
+            return state[e] if type(e) is str else e
+        operator = _MEANINGS.get(e[0])
+        if operator is not None and operator.lazy:
+            return operator.meaning(value, *e[1:])
+        args = [value(part) for part in e[1:]]
+        if operator is None:
+            _require(LAWS[e[0]].defined(*args), {})
+            if (sample := next(samples, None)) is None:
+                raise _Draw(LAWS[e[0]], args)
+            return sample
+        if operator.defined is not None:
+            _require(operator.defined(*args), {})
+        return _nearby(operator.meaning, args) if Near in map(type, args) else operator.meaning(*args)
+
+    return value(e)
+
+
+def _require(condition, state):
+    if not evaluate(condition, state):
+        raise Undefined
+
+
+def _stored(name, value):
+    if SORTS[name] != "real":
+        _require(is_whole(value), {})
+    if SORTS[name] == "bool":
+        _require(is_probability(value), {})
+    if (value.numerator * value.denominator).bit_length() > MOST_BITS:
+        raise OutOfReach
+    return value if SORTS[name] == "real" else max(int(value), 0) if SORTS[name] == "nat" else int(value)
+
+
+class _Move(NamedTuple):
+    """The statements that come first, a change to the state, and the samples that are kept for those statements."""
+
+    first: tuple = ()
+    change: tuple = ()
+    drawn: tuple = ()
+
+
+def _chance(p, state):
+    _require(is_probability(p := evaluate(p, state)), {})
+    return float(p) if type(p) is Near else Fraction(p)
+
+
+def _assignment(statement, state, drawn):
+    try:
+        return [(1, _Move(change=(statement[1], evaluate(statement[2], state, drawn))))]
+    except _Draw as draw:
+        law, args = draw.args
+    rough = Near in map(type, args)
+    kind = Near if rough and law.sort == "n" else Fraction
+    return [
+        (float(chance) if rough else chance, *(_Move((statement,), (), (*drawn, kind(x))) for x in values))
+        for chance, values in law.cells(*args)
+    ]
+
+
+def _cells(statement, state, drawn):
+    """Each way to go on: its probability, and a move or the two moves between which it lies."""
     match statement:
         case ("skip",) | ("tick", _):
-            return [(1, (), None)]
+            return [(1, _Move())]
         case ("diverge",):
             return []
-        case ("assign", name, e):
-            return [(1, (), (name, evaluate(e, state)))]
+        case ("assign", _, _):
+            return _assignment(statement, state, drawn)
         case ("if", guard, then, otherwise):
-            return [(1, then if evaluate(guard, state) else otherwise, None)]
+            return [(1, _Move(then if evaluate(guard, state) else otherwise))]
         case ("while", guard, body):
-            return [(1, (*body, statement) if evaluate(guard, state) else (), None)]
+            return [(1, _Move((*body, statement) if evaluate(guard, state) else ()))]
         case ("choice", p, left, right):
-            return [(evaluate(p, state), left, None), (1 - evaluate(p, state), right, None)]
+            return [(_chance(p, state), _Move(left)), (_chance(("-", 1, p), state), _Move(right))]
         case ("observe", guard):
-            return [(1, (), None)] if evaluate(guard, state) else []
-        case ("take", name, ("binomial", count, p)):
-            n, p = int(evaluate(count, state)), evaluate(p, state)
-            return [(math.comb(n, k) * p**k * (1 - p) ** (n - k), (), (name, state[name] - k)) for k in range(n + 1)]
-        case ("take", name, ("geometric", p, cap)):
-            chances = [p * (1 - p) ** k for k in range(cap)] + [(1 - p) ** cap]
-            return [(chance, (), (name, state[name] - k)) for k, chance in enumerate(chances)]
+            return [(1, _Move())] if evaluate(guard, state) else []
         case ("uniform", *blocks):
-            return [(Fraction(1, len(blocks)), block, None) for block in blocks]
-        case ("bernoulli", name, p):
-            return [(evaluate(p, state), (), (name, 1)), (1 - evaluate(p, state), (), (name, 0))]
-        case ("unif", name, low, high):
-            values = range(int(evaluate(low, state)), int(evaluate(high, state)) + 1)
-            return [(Fraction(1, len(values)), (), (name, value)) for value in values]
+            return [(Fraction(1, len(blocks)), _Move(block)) for block in blocks]
         case ("categorical", name, *options):
-            return [(p, (), (name, evaluate(e, state))) for e, p in options]
+            cells = [(_chance(p, state), _Move(change=(name, evaluate(e, state)))) for e, p in options]
+            if abs((whole := sum(chance for chance, _ in cells)) - 1) > (1e-9 if type(whole) is float else 0):
+                raise Undefined
+            return cells
+        case ("take", name, p, cap):
+            chances = [p * (1 - p) ** k for k in range(cap)] + [(1 - p) ** cap]
+            return [(chance, _Move(change=(name, state[name] - k))) for k, chance in enumerate(chances)]
     raise ValueError(statement)
 
 
-def least_solution(start, rows, gains):
-    """The least solution of `x = P x + b` at one state, by eliminating all others."""
-    sources = defaultdict(set)
-    for state, row in rows.items():
-        for target in row:
-            sources[target].add(state)
-    for state in [*(s for s in reversed(rows) if s != start), start]:
-        row, stay = rows[state], rows[state].pop(state, 0)
-        gain = (math.inf if gains[state] else 0) if stay == 1 else gains[state] / (1 - stay)
-        if state == start:
-            return gain
-        for target in row:
-            sources[target].discard(state)
-        for source in sources[state] - {state}:
-            chance = rows[source].pop(state)
-            gains[source] += chance * gain
-            for target, p in row.items():
-                rows[source][target] = rows[source].get(target, 0) + chance * p / (1 - stay)
-                sources[target].add(source)
+class _Configurations:
+    """`found` has for each the statement at hand or None at the end, the variables, and a row for each choice.
+
+    `stretches` has the cells that have two ends, and `accuracy` the keys of `_MARGINS` that apply.
+    """
+
+    def __init__(self, program, initial, most_states):
+        self.numbers, self.queue, self.found, self.stretches, self.accuracy = {}, [], [], {}, {"exact"}
+        self._number(program, initial, ())
+        for rest, state, drawn in self.queue:
+            if len(self.queue) > most_states:
+                raise OutOfReach
+            if rest and rest[0][0] == "either":
+                choices = [[(1, _Move(block))] for block in rest[0][1:]]
+            else:
+                choices = [_cells(rest[0], state, drawn) if rest else []]
+            self.found.append((rest[0] if rest else None, state, [self._row(c, rest, state) for c in choices]))
+
+    def _number(self, rest, state, drawn):
+        key = (*map(id, rest), None, *state.values(), *drawn)
+        if key not in self.numbers:
+            self.numbers[key] = len(self.queue)
+            self.queue.append((rest, state, drawn))
+        return self.numbers[key]
+
+    def _row(self, cells, rest, state):
+        row = {}
+        for chance, *moves in (cell for cell in cells if cell[0]):
+            ends = []
+            for first, change, drawn in moves:
+                after = state | {change[0]: _stored(*change)} if change else state
+                ends.append(self._number((*first, *rest[1:]), after, drawn))
+                row[ends[-1]] = row.get(ends[-1], 0) + (chance if len(moves) == 1 else chance / 2)
+            if type(chance) is float:
+                self.accuracy.add("rounded")
+            if len(ends) > 1:
+                self.stretches.setdefault(len(self.found), []).append((chance, *ends))
+                self.accuracy.add("sliced" if chance > 1e-3 else "rounded")
+        return row or {OUT: 1}
+
+    def chains(self, chosen):
+        """The rows under each scheduler without memory, among which both optima are. Only choices it meets count."""
+        rows, pending = {}, [0]
+        while pending:
+            if (number := pending.pop()) not in rows and number is not OUT:
+                options = self.found[number][2]
+                if len(options) > 1 and number not in chosen:
+                    for pick in range(len(options)):
+                        yield from self.chains(chosen | {number: pick})
+                    return
+                rows[number] = options[chosen.get(number, 0)]
+                pending += rows[number]
+        yield dict(sorted(rows.items()))
+
+    def total(self, rows, gains):
+        """The two ends of the expected sum of some gains."""
+        values = least_solution(rows, {number: gains[number] for number in rows})
+        if not (margin := max(_MARGINS[kind] for kind in self.accuracy)):
+            return values[0], values[0]
+        if not all(map(math.isfinite, values.values())):
+            raise OutOfReach
+        gaps = {n: sum(p * abs(values[a] - values[b]) for p, a, b in self.stretches.get(n, ())) for n in rows}
+        if not (error := least_solution(rows, gaps)[0]) <= (1 + values[0]) / 4:
+            raise OutOfReach
+        error = Fraction(error) + margin * (1 + Fraction(values[0]))
+        return max(Fraction(values[0]) - error, 0), Fraction(values[0]) + error
 
 
-def _configurations(program, initial, naturals, most_states):
-    """For each: the statement at hand or None at the end, the variables, and a row for each choice."""
-    names = list(initial)
-    numbers = {(program, tuple(map(Fraction, initial.values()))): 0}
-    queue, found = list(numbers), []
-    for rest, values in queue:
-        if len(found) > most_states or any(abs(x.numerator) + x.denominator > 10**9 for x in values):
-            raise TooManyStates
-        state, statement = dict(zip(names, values)), rest[0] if rest else None
-        if statement is not None and statement[0] == "either":
-            choices = [[(1, block, None)] for block in statement[1:]]
-        else:
-            choices = [_moves(statement, state) if rest else []]
-        found.append((statement, state, rows := [{} for _ in choices]))
-        for row, moves in zip(rows, choices):
-            for chance, first, change in (move for move in moves if move[0]):
-                after = dict(state)
-                if change is not None:
-                    after[change[0]] = Fraction(max(change[1], 0) if change[0] in naturals else change[1])
-                if (successor := ((*first, *rest[1:]), tuple(after.values()))) not in numbers:
-                    numbers[successor] = len(queue)
-                    queue.append(successor)
-                row[numbers[successor]] = row.get(numbers[successor], 0) + Fraction(chance)
-    return found
-
-
-def _chains(found, chosen):
-    """The rows under each scheduler without memory, among which both optima are. Only choices that it meets count."""
-    rows, pending = {}, [0]
-    while pending:
-        if (number := pending.pop()) not in rows:
-            options = found[number][2]
-            if len(options) > 1 and number not in chosen:
-                for pick in range(len(options)):
-                    yield from _chains(found, chosen | {number: pick})
-                return
-            rows[number] = options[chosen.get(number, 0)]
-            pending += rows[number]
-    yield dict(sorted(rows.items()))
-
-
-def value(program, post, initial, naturals=(), ticks=False, best=max, most_states=1500):
-    """The expected postexpectation at the end, plus the ticks if they count, given that no observation fails."""
-    found = _configurations(program, initial, naturals, most_states)
-    chains = list(itertools.islice(_chains(found, {}), _MOST_SCHEDULERS + 1))
+def _enclosures(program, post, initial, ticks, most_states):
+    space = _Configurations(program, initial, most_states)
+    chains = list(itertools.islice(space.chains({}), _MOST_SCHEDULERS + 1))
     if len(chains) > _MOST_SCHEDULERS:
-        raise TooManyStates
+        raise OutOfReach
+    paid, fails = [], []
+    for statement, state, _ in space.found:
+        kind, *parts = statement or ("end", post)
+        paid.append(evaluate(parts[0], state) if kind == "end" or (kind == "tick" and ticks) else 0)
+        fails.append(Fraction(kind == "observe" and not evaluate(parts[0], state)))
+    space.accuracy |= {"rounded"} if Near in map(type, paid) else set()
+    gains = [[Fraction(max(sign * x, 0)) for x in paid] for sign in (1, -1)]
+    for rows in chains:
+        plus, minus = (space.total(rows, one) for one in gains)
+        passing = [1 - end for end in space.total(rows, fails)] if any(fails) else [1]
+        if min(passing) <= 0 or plus[0] == minus[0] == math.inf:
+            raise NoValue if space.accuracy == {"exact"} else OutOfReach
+        ends = [(a - b) / Fraction(share) for a, b in zip(plus, reversed(minus)) for share in passing]
+        yield min(ends), max(ends)
 
-    def paid(statement, state):
-        return evaluate(post if statement is None else statement[1] if ticks and statement[0] == "tick" else 0, state)
 
-    def fails(statement, state):
-        return statement is not None and statement[0] == "observe" and not evaluate(statement[1], state)
+def enclosures(program, post, initial, ticks=False, most_states=1500):
+    """For each scheduler, two ends around the expected postexpectation and ticks, given that no observation fails."""
+    try:
+        return list(_enclosures(program, post, initial, ticks, most_states))
+    except OverflowError:
+        raise OutOfReach from None
 
-    def total(rows, gain):
-        gains = {number: Fraction(gain(*found[number][:2])) for number in rows}
-        return least_solution(0, {number: dict(row) for number, row in rows.items()}, gains)
 
-    def under(rows):
-        plus, minus = (total(rows, lambda *at, sign=sign: max(sign * paid(*at), 0)) for sign in (1, -1))
-        if plus == minus == math.inf or (passing := 1 - total(rows, fails)) == 0:
-            raise NoValue
-        return (plus - minus) / passing
-
-    return best(map(under, chains))
+def value(program, post, initial, ticks=False, best=max):
+    """For a program whose value is exact."""
+    lows, highs = zip(*enclosures(program, post, initial, ticks))
+    assert lows == highs
+    return best(lows)

@@ -8,7 +8,7 @@ import tempfile
 from fractions import Fraction
 from pathlib import Path
 
-_SECONDS = 20
+_PROCESSOR_SECONDS = 60
 
 
 class NoAnswer(Exception):
@@ -39,7 +39,7 @@ def value(text, formula=None):
         path.write_text(text)
         if not (pid := os.fork()):
             try:
-                signal.alarm(_SECONDS)
+                signal.setitimer(signal.ITIMER_PROF, _PROCESSOR_SECONDS)
                 for stream in (1, 2):
                     os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
                 # Storm's rationals have no infinity, so that case comes from its floats.
