@@ -26,6 +26,11 @@ def test_exact_values_agree_with_closed_forms():
     assert reference.value((("while", 1, (("tick", 1),)),), 1, {}) == 0
 
 
+def test_the_ticks_of_a_run_that_fails_an_observation_do_not_count():
+    program = (("assign", "a", ("unif", 1, 3)), ("tick", "a"), ("observe", ("<", "a", 3)))
+    assert reference.value(program, 0, {"a": 0}, ticks=True) == Fraction(3, 2)
+
+
 @pytest.mark.parametrize(
     ("sample", "post", "value", "width"),
     [

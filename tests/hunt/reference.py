@@ -215,9 +215,12 @@ def _enclosures(program, post, initial, ticks, most_states):
         paid.append(evaluate(parts[0], state) if kind == "end" or (kind == "tick" and ticks) else 0)
         fails.append(Fraction(kind == "observe" and not evaluate(parts[0], state)))
     space.accuracy |= {"rounded"} if Near in map(type, paid) else set()
-    gains = [[Fraction(max(sign * x, 0)) for x in paid] for sign in (1, -1)]
     for rows in chains:
-        plus, minus = (space.total(rows, one) for one in gains)
+        lost = least_solution(rows, {number: fails[number] for number in rows})
+        if "sliced" in space.accuracy and any(paid[number] and lost[number] for number in rows):
+            raise OutOfReach
+        kept = {number: Fraction(paid[number]) * (1 - Fraction(lost[number])) for number in rows}
+        plus, minus = (space.total(rows, {n: max(sign * x, 0) for n, x in kept.items()}) for sign in (1, -1))
         passing = [1 - end for end in space.total(rows, fails)] if any(fails) else [1]
         if min(passing) <= 0 or plus[0] == minus[0] == math.inf:
             raise NoValue if space.accuracy == {"exact"} else OutOfReach

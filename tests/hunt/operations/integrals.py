@@ -149,7 +149,7 @@ def expectations(rng):
             for damping, formula in formulas.items():
                 here = constant_at(formula, state)
                 reached = _can_be(here, "below", fraction(high)) and _can_be(here, "above", fraction(low))
-                about = f"{drawn.text}\n{show(drawn.post)} {options} at {state}, by {entry.integrals} with the damping {damping}"
-                assert reached, f"{about}, misses [{float(low)}, {float(high)}]"
+                about = f"{drawn.text}\n{show(drawn.post)} {options} at {state}, by {entry.integrals}"
+                assert reached, f"{about} with the damping {damping}, misses [{float(low)}, {float(high)}]"
             count += 1
     return count
