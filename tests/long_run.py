@@ -18,7 +18,7 @@ _SHARES |= {"prism": 7, "prism-mdp": 8, "paths": 12, "properties": 10, "jani": 1
 _SHARES |= {"grammar": 20, "grammar-tables": 200, "grammar-offers": 100, "rates": 5, "rates-offers": 20}
 _SHARES |= dict.fromkeys(draws.OPERATIONS, 300)
 """In per cent of `--problems`."""
-_DRAWS_A_WORKER = 20
+_DRAWS_A_WORKER, _OPERATIONS_SECONDS = 20, 30
 
 
 def _attempt(judge, *arguments):
@@ -35,8 +35,9 @@ def _judge_problem(kind, problem, timeout):
 
 
 def _judge_draws(kind, seed, numbers, timeout):
+    seconds = _OPERATIONS_SECONDS if kind in draws.OPERATIONS else claims.AMPLE
     try:
-        return workers.call(lambda: [_attempt(draws.judge, kind, seed, n, timeout) for n in numbers], claims.AMPLE)
+        return workers.call(lambda: [_attempt(draws.judge, kind, seed, n, timeout) for n in numbers], seconds)
     except workers.Stopped as cause:
         return [(Counter(), f"{kind}, seed {seed}: one of the draws {numbers[0]} to {numbers[-1]} {cause}")]
 

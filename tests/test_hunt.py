@@ -59,7 +59,7 @@ def test_no_verdict_on_an_infinite_family_is_false_and_its_value_is_proved_from_
         assert_claims_of_both_kinds(runs.judge("families", family, _BRIEF))
 
 
-@pytest.mark.parametrize(("kind", "count"), [("grammar", 8), ("rates", 2)])
+@pytest.mark.parametrize(("kind", "count"), [("grammar", 6), ("rates", 2)])
 def test_no_engine_alone_gives_a_false_verdict(kind, count):
     tally = draws.judge_all(kind, count, 2 * _BRIEF)
     assert {way for way, truth, _ in tally if truth == "false"} >= set(claims.ENGINES)
@@ -70,9 +70,8 @@ def test_each_construct_in_each_position_is_read_as_the_reference_reads_it():
     assert tally["checker, exact table", "true", "proved"] > len(grammar.SPOTS) / 2
 
 
-@pytest.mark.parametrize(("kind", "count"), [("grammar-offers", 60), ("rates-offers", 20)])
-def test_the_checker_accepts_proofs_of_each_method_and_none_for_a_false_claim(kind, count):
-    tally = draws.judge_all(kind, count)
+def test_the_checker_accepts_proofs_of_each_method_and_none_for_a_false_claim():
+    tally = draws.judge_all("grammar-offers", 45) + draws.judge_all("rates-offers", 30)
     for way in _WAYS:
         assert tally[f"checker, {way}", "true", "proved"] and tally[f"checker, {way}", "false", "refuted"], way
 

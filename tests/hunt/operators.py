@@ -178,6 +178,7 @@ OPERATORS = {
     "normal_pdf": _call("normal_pdf", "n>n", real(_normal_pdf)),
     "normal_cdf": _call("normal_cdf", "n>n", real(_normal_cdf)),
     "mod": _call("mod", _ARITHMETIC, lambda a, b: a % abs(b), defined=_nonzero_divisor),
+    "%": _infix("%", _ARITHMETIC, lambda a, b: a % abs(b), PRODUCT, defined=_nonzero_divisor),
     "min": _call("min", _ARITHMETIC, min),
     "max": _call("max", _ARITHMETIC, max),
     "max of three": _call("max", "www>w nnn>n", max),

@@ -23,10 +23,11 @@ from synth.proof.smt import solver
 
 _PIECEWISE = ["*", "min", "max", "abs", "ite", "[]", "sgn", "negative", "chain", "&", "|", *RELATIONS]
 _DENSITIES = {
-    "uniform": (lambda x: 1, 0, 1),
-    "normal": (lambda x: math.exp(-x * x / 2) / math.sqrt(2 * math.pi), -12, 12),
-    "exponential": (lambda x: math.exp(-x), 0, 150),
+    "uniform": (lambda x: 1, [k / 31 for k in range(32)]),
+    "normal": (lambda x: math.exp(-x * x / 2) / math.sqrt(2 * math.pi), [13 * (k / 31) ** 3 for k in range(-31, 32)]),
+    "exponential": (lambda x: math.exp(-x), [150 * (k / 61) ** 3 for k in range(62)]),
 }
+"""Each with the ends of its panels."""
 _COUNTING = {
     "binomial": lambda n, p, k: math.comb(int(n), k) * p**k * (1 - p) ** (int(n) - k) if k <= n else 0,
     "geometric": laws.geometric_chance,
@@ -34,12 +35,12 @@ _COUNTING = {
 }
 _BASES = (1, 1, 1, 0, -1, 2, Fraction(1, 2), Fraction(-3, 2), "r")
 _TERMS = 130
-_PANELS, _DEEPEST = 31, 30
+_DEEPEST = 30
 _DAMPINGS = (Fraction(1, 10), 1, 100, -1, -100)
 _SOLVER_SECONDS = 0.3
 
 
-def quadrature(f, low, high):
+def quadrature(f, ends):
     """Simpson's rule, which halves each panel until that changes little."""
     f = functools.cache(f)
 
@@ -53,7 +54,6 @@ def quadrature(f, low, high):
             return halves
         return area(a, middle, depth + 1) + area(middle, b, depth + 1)
 
-    ends = [low + (high - low) * k / _PANELS for k in range(_PANELS + 1)]
     return sum(area(a, b, 0) for a, b in zip(ends, ends[1:]))
 
 
@@ -92,15 +92,13 @@ def _assert_close(found, expected, size, about):
 def areas(rng):
     """Over a continuous sample. Where the integral diverges, the formula must leave it open."""
     law, (source, tree) = rng.choice(sorted(_DENSITIES)), _integrand(rng, "u", "n")
-    rate, state, (density, low, high) = rng.choice([0, 0, 1, -1, "r"]), source.state((0, 1, -1, 2)), _DENSITIES[law]
+    rate, state, (density, ends) = rng.choice([0, 0, 1, -1, "r"]), source.state((0, 1, -1, 2)), _DENSITIES[law]
     whole, slope = ("*", tree, ("exp", ("*", rate, "u"))) if rate else tree, reference.evaluate(rate, state)
     if (mean := _mean_at(whole, Draw(read("u"), law=law), state)) is None or (
         law == "exponential" and 1 / 2 < slope < 1
     ):
         return 0
-    expected = quadrature(
-        lambda u: density(u) * math.exp(slope * u) * reference.evaluate(tree, state | {"u": u}), low, high
-    )
+    expected = quadrature(lambda u: density(u) * math.exp(slope * u) * reference.evaluate(tree, state | {"u": u}), ends)
     _assert_close(mean, expected, abs(expected), f"{show(whole)}, {law}, at {state}")
     return 1
 
