@@ -14,11 +14,11 @@ from synth.algebra import printing
 from synth.algebra.evaluation import evaluate
 from synth.base.errors import Unsupported
 from synth.base.rationals import Q
-from synth.proof.smt import solver
+from synth.proof.smt import boxes, solver
 
 _NUMERIC = [name for name, operator in OPERATORS.items() if operator.signatures[-1] != "c"]
 _STATES = 6
-_SOLVER_SECONDS = 0.1
+_SOLVER_SECONDS, _BALL_SECONDS = 0.1, 0.03
 
 
 def _drawn(rng):
@@ -68,7 +68,7 @@ def printed(rng):
 
 
 def satisfiability(rng):
-    """A formula that holds in one state is never `unsat`, whether it is taken whole or case by case."""
+    """A formula that holds in one state is never `unsat`, whether it is taken whole, on boxes or case by case."""
     source = Expressions(rng, MIXED, rng.sample(_NUMERIC, 3), huge=False)
     state, parts = source.state(), []
     for tree in (source.draw("n", 3) for _ in range(rng.randint(1, 2))):
@@ -80,6 +80,8 @@ def satisfiability(rng):
         parts += rng.choice([[("=", name, x)], [("chain", x - 1, name, x)], [(">=", name, x), ("<", name, x + 2)]])
     formula = read(tree := conjunction(parts))
     assert solver.solve(formula, _SOLVER_SECONDS).status != "unsat", f"{show(tree)} holds at {state}"
+    with contextlib.suppress(Unsupported):
+        assert not boxes.never_holds(formula, time.monotonic() + _BALL_SECONDS), f"by balls: {show(tree)} at {state}"
     cases = solver.Cases(formula, time.monotonic() + _SOLVER_SECONDS, ())
     assert cases.solve().status != "unsat", f"by cases: {show(tree)} holds at {state}"
     return 1
