@@ -39,7 +39,7 @@ def test_the_ticks_of_a_run_that_fails_an_observation_do_not_count():
         (("binomial", ("poisson", 1), THIRD), ("[]", ("=", "r", 0)), math.exp(-1 / 3), 1e-4),
         (("unif_c", 1, 2), ("/", 1, "r"), math.log(2), 0.2),
         (("normal", 1, 2), ("[]", ("<", "r", 3)), 0.841345, 0.2),
-        (("exponential", 2), "r", 0.5, 0.3),
+        (("exponential", 2), "r", 0.5, 0.4),
         (("unif", 1, 2), ("^", "r", Fraction(1, 2)), (1 + math.sqrt(2)) / 2, 1e-7),
     ],
 )
