@@ -31,6 +31,8 @@ results: setup
 	$(BIN)/python benchmarks/polya.py results
 	$(BIN)/synth sweep benchmarks/courier.pgcl --post 1 --nondeterminism max --at n=4 --strengthen "n < M" --vary M=5..40 \
 		--out results/courier.csv --plot results/courier.png --reference "the best chance=81/194" --force
+	$(BIN)/synth sweep benchmarks/programs/run_length.pgcl --ticks --precision 1e-4 --vary threshold=1..7 \
+		--out results/run_length.csv --plot results/run_length.png --force
 	$(BIN)/synth bench benchmarks/suite.toml --jobs 1 --out results/suite.csv
 
 # An editable install has no bytecode of its own, and compiling at each start would double a short run.

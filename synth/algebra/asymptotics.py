@@ -136,19 +136,15 @@ def eventually(condition: Expr, name: str) -> Expr:
     return ex.conj([*(ex.lt(0, base) & ex.lt(base, 1) for base in expansion.bases if base.op != "num"), settled])
 
 
-def split_infinite(e: Expr, name: str) -> tuple[Expr, Expr]:
-    """Read `name` as infinity. Return where `e` is infinite, and its value elsewhere."""
+def split_infinite(e: Expr, name: str) -> tuple[Expr, Expr, Expr]:
+    """Read `name` as infinity. Return where `e` is infinite, its value elsewhere, and where infinity is subtracted."""
     expansion = _Expansion(name)
     e = ex.rewrite(e, (name,), expansion.settle)
-    if name not in e.names:
-        return ex.FALSE, e
+    if name not in e.names and all(base.op == "num" for base in expansion.bases):
+        return ex.FALSE, e, ex.FALSE
     top, bottom = expansion.quotient(e)
     growing = [factor for growth, factor in top.items() if growth != _CONSTANT]
     if bottom != _UNIT or expansion.bases:
         raise Unsupported("infinity may only be added, scaled and compared")
-    if any(
-        node.op == "num" and node.data < 0 or node.op == "sum" and min(node.data[0]) < 0
-        for node in ex.walk(growing, lambda node: node.sort != "bool")
-    ):
-        raise Unsupported("infinity may not be subtracted")
-    return ex.disj(ex.lt(0, factor) for factor in growing), top.get(_CONSTANT, ex.ZERO)
+    rising, falling = (ex.disj(ex.lt(0, factor * sign) for factor in growing) for sign in (1, -1))
+    return rising, top.get(_CONSTANT, ex.ZERO), falling

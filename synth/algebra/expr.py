@@ -202,7 +202,15 @@ def _constant_product(a: Expr, b: Expr) -> Expr | None:
         if one.op == "inv" and one.args[0] is other:  # refused unless it is seen not to be 0
             return indicator(~eq(other, 0))
     exponents = radicals.product(radicals.exponents(a), radicals.exponents(b))
-    return None if exponents is None else _radical(exponents)
+    if exponents is not None:
+        return _radical(exponents)
+    factors = sorted((*_factors(a), *_factors(b)), key=lambda factor: factor.serial)
+    return functools.reduce(functools.partial(_binary, "mul"), factors) if factors[2:] else None
+
+
+def _factors(e: Expr) -> list[Expr]:
+    """In one order, equal products of constants are one term."""
+    return [factor for arg in e.args for factor in _factors(arg)] if e.op == "mul" else [e]
 
 
 def inv(e: Expr) -> Expr:

@@ -22,7 +22,7 @@ def branch_at_means(e: Expr, wild: Sequence[Draw], likely: Sequence[Expr]) -> Ex
     """The branch where the `likely` conditions hold and the draws have their means, with a logarithm's tangent."""
     means: dict[str, Expr] = {}
     for draw in wild:
-        means[draw.term.data] = integration.average(draw.term, draw.given(means))
+        means[draw.term.data] = ex.substitute(integration.average(draw.term, draw), means)
     known = {part.args[0] if part.op == "not" else part: ex.truth(part.op != "not") for part in likely}
     done: dict[Expr, Expr] = {}
     for node in ex.walk((e,), lambda node: not node.names.isdisjoint(means)):

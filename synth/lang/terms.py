@@ -103,9 +103,13 @@ class Terms:
 
     def split(self, value: Expr, node: Node) -> tuple[Expr, Expr]:
         try:
-            return asymptotics.split_infinite(value, INFINITE)
+            where, value, subtracted = asymptotics.split_infinite(value, INFINITE)
         except Unsupported as error:
             raise self.error(str(error), node) from None
+        if subtracted is not ex.FALSE and (where is ex.FALSE or not subtracted.names):
+            raise self.error("infinity may not be subtracted", node)
+        self.fault(subtracted, "infinity is subtracted", node)
+        return where, value
 
     def condition(self, node: Node) -> Expr:
         value = self.value(node)

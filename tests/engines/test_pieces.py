@@ -27,9 +27,9 @@ BELOW_TWO = quad(lambda t: norm.pdf(t) * norm.cdf(1 - t), -9, 1)[0]
             BELOW_TWO,
         ),
         (
-            "real x; nat i; x := 1; i := 0; while (i < 2 & x < 3) { x := x * exp(normal(0, 1)); i := i + 1 }",
+            "real x; nat i; x := 1; i := 0; while (i < 2 & 1/2 < x < 3) { x := x * exp(normal(0, 1)); i := i + 1 }",
             {"post": "[i = 2]"},
-            norm.cdf(math.log(3)),
+            norm.cdf(math.log(3)) - norm.cdf(-math.log(2)),
         ),
         (CHOOSING, {"ticks": True, "nondeterminism": "max"}, 5),
         (CHOOSING, {"ticks": True, "nondeterminism": "min"}, 3),
@@ -38,7 +38,7 @@ BELOW_TWO = quad(lambda t: norm.pdf(t) * norm.cdf(1 - t), -9, 1)[0]
     ids=["e", "kink", "moment", "tail", "product", "normal", "lognormal", "max", "min", "observe"],
 )
 def test_the_value_is_enclosed(program, options, expected):
-    result = synth.bound(program, precision=1e-3, timeout=600, **options)
+    result = synth.bound(program, precision=1e-3, timeout=300, **options)
     assert result.lower - 1e-9 <= expected <= result.upper + 1e-9
     assert result.upper - result.lower <= 1e-3 * expected
     assert synth.check(result.certificate.to_json()).valid
@@ -46,5 +46,5 @@ def test_the_value_is_enclosed(program, options, expected):
 
 @pytest.mark.parametrize(("claim", "verdict"), [("2.719", "proved"), ("2.718", "refuted")])
 def test_a_claim_near_the_value_is_settled(claim, verdict):
-    result = synth.prove(RENEWAL.format(1, "unif_c(0, 1)"), post="c", upper=claim, engine="pieces", timeout=600)
+    result = synth.prove(RENEWAL.format(1, "unif_c(0, 1)"), post="c", upper=claim, engine="pieces", timeout=300)
     assert result.verdict == verdict

@@ -71,13 +71,13 @@ def value(formula, **state):
     ids=["coupons", "records", "deaths", "waits", "binomial", "geometric", "lead", "failures", "renewals"],
 )
 def test_the_exact_formula_is_found(program, options, state, expected):
-    result = synth.infer(program, engine="equations", timeout=600, **options)
+    result = synth.infer(program, engine="equations", timeout=300, **options)
     assert result.exact and synth.check(result.certificate.to_json()).valid
     assert value(result.lower_formula, **state) == pytest.approx(expected, rel=1e-6)
 
 
 def test_a_cubic_root_is_enclosed_by_two_bases():
-    result = synth.infer("nat n; while (n > 0) { { n := n - 1 } [1/2] { n := n + 3 } }", post=1, engine="equations")
+    result = synth.infer("nat n; while (n > 0) { { n := n - 1 } [1/2] { n := n + 3 } }", post=1, timeout=300)
     low, high = value(result.lower_formula, n=1), value(result.upper_formula, n=1)
     assert low**4 + 1 > 2 * low and high**4 + 1 < 2 * high and high - low < 1e-3
 
@@ -93,7 +93,7 @@ def test_a_cubic_root_is_enclosed_by_two_bases():
     ids=["bernoulli", "poisson", "normal", "exponential"],
 )
 def test_a_tail_bound_has_nearly_the_rate_of_large_deviations(sort, sample, post, rate):
-    result = synth.infer(SUM.format(sort, sample), post=post, side="upper", engine="equations", timeout=600)
+    result = synth.infer(SUM.format(sort, sample), post=post, side="upper", engine="equations", timeout=300)
     found = math.log(value(result.upper_formula, n=100) / value(result.upper_formula, n=200)) / 100
     assert 0.97 * rate < found <= rate * (1 + 1e-6)
 
@@ -105,7 +105,7 @@ def test_a_tail_bound_beyond_that_rate_is_not_proved():
 
 def test_a_loop_that_halves_gets_logarithms():
     text = "real x; while (x > 1) { { x := x/2 } [1/2] { skip }; tick(1) }"
-    result = synth.infer(text, ticks=True, assume="x > 1", engine="equations", timeout=600)
+    result = synth.infer(text, ticks=True, assume="x > 1", engine="equations", timeout=300)
     assert 38 < value(result.lower_formula, x=F(10**6)) <= 40 <= value(result.upper_formula, x=F(10**6)) < 43
 
 

@@ -23,7 +23,7 @@ IDLE = "ctmc const double r; module m x : [0..1]; [] x=0 -> r : (x'=1); endmodul
 def test_a_parameter_is_read_only_where_it_is_valid(program, post, true, false, engine):
     assert not synth.prove(program, post=post, upper=false, engine=engine, timeout=3).proved
     if engine == "auto":
-        result = synth.bound(program, post=post, precision=1e-3, timeout=600)
+        result = synth.bound(program, post=post, precision=1e-3, timeout=300)
         assert 0 < result.lower <= true <= result.upper
 
 
@@ -43,7 +43,7 @@ def test_a_part_without_a_proof_has_no_sign(engine):
 def test_a_column_of_zeros_is_a_column():
     text = """nat x; nat n; nat i; bool b; b := false; i := 0;
     while (i < 25000) { if (x^n >= 1 | i > 40000) { b := true }; { i := i + 1 } [1/3] { i := i + 3 } }"""
-    result = synth.bound(text, post="b", at={"x": 0, "n": 2}, engine="chain", timeout=600)
+    result = synth.bound(text, post="b", at={"x": 0, "n": 2}, engine="chain", timeout=300)
     assert result.lower == 0 and result.upper < 1e-100
 
 
@@ -77,3 +77,20 @@ def test_a_file_without_a_supported_property_is_an_error(tmp_path):
     (tmp_path / "some.props").write_text("P=? [F G x=1]\nP=? [F x=1]\n")
     codes = [command("bound", model, "--properties", tmp_path / f"{n}.props").returncode for n in ("none", "some")]
     assert codes == [2, 0]
+
+
+@pytest.mark.parametrize("side", ["lower", "upper"])
+def test_a_negative_multiple_of_infinity_is_no_claim(side):
+    with pytest.raises(synth.InputError, match="infinity is subtracted"):
+        synth.prove("int b; skip", post=0, assume="b = -1", **{side: "b * infinity"})
+    assert synth.prove("int b; skip", post=0, assume="b >= 0", upper="b * infinity").proved
+
+
+@pytest.mark.parametrize("engine", ["cegis", "equations"])
+def test_the_trials_of_a_binomial_sample_may_be_a_sample(engine):
+    text = "nat n; nat k; n := poisson(1/2); k := binomial(n, 1/2)"
+    assert not synth.prove(text, post="[k > 0]", upper="0.22", engine=engine, timeout=3).proved
+
+
+def test_a_power_of_a_sum_of_constants_has_few_terms():
+    assert synth.prove("nat n; skip", post="(1 + ln(2) + ln(3))^24", upper="5.1e10", lower="5e10").proved

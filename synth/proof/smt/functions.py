@@ -172,7 +172,7 @@ class Abstraction:
     def facts_at(self, state: Mapping[str, Any], digits: int) -> list[Expr]:
         """Facts near the arguments of one state, which rule out a solver's wrong guess of the values there."""
 
-        def near(e: Expr, up: bool) -> Q:
+        def near(e: Expr, up: bool, digits: int = digits) -> Q:
             return rationals.rounded(Q(evaluate(e, dict.fromkeys(e.names, 0) | dict(state))), digits, up)
 
         def moderate(x: Any) -> Q:
@@ -181,7 +181,8 @@ class Abstraction:
         found = []
         with contextlib.suppress(Unsupported):
             for function, call in ((function, call) for function, calls in self.calls.items() for call in calls):
-                for point in {near(call.argument, up) for up in (False, True)} if function != "ln" else ():
+                points = {near(call.argument, up, own) for up in (False, True) for own in (1, digits)}
+                for point in sorted(points) if function != "ln" else ():
                     found.append(at_point(function, call, point if function == "harmonic" else moderate(point)))
             for function, a, b in self._pairs():
                 if function == "exp":

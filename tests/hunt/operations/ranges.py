@@ -96,9 +96,9 @@ def limits(rng):
 def infinities(rng):
     """Read as infinity, a variable makes an expression infinite just where it grows without a bound."""
     source, count = Expressions(rng, MIXED, huge=False), 0
-    infinite, value = asymptotics.split_infinite(read(tree := _growing(rng, source, rng.randint(1, 2))), "M")
+    infinite, value, undefined = asymptotics.split_infinite(read(tree := _growing(rng, source, rng.randint(1, 2))), "M")
     for state in (source.state() for _ in range(4)):
-        if len(far := _far_values(tree, state)) == len(_FAR):
+        if len(far := _far_values(tree, state)) == len(_FAR) and not value_at(undefined, state):
             grows = value_at(infinite, state)
             assert far[0] < far[1] if grows else far == [value_at(value, state)] * 2, f"{show(tree)} at {state}"
             count += 1
