@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
+ZEROCONF := benchmarks/zeroconf.pgcl --post "[established = 1]" --lower 0.99999999999 --engine cegis
 
 .PHONY: demo test lint hunt test-install results setup
 
 demo: setup
-	$(BIN)/synth infer benchmarks/zeroconf.pgcl --post "[established = 1]" --assume "N >= 4"
+	$(BIN)/synth prove $(ZEROCONF) --assume "4 <= N <= 10"
+	$(BIN)/synth sweep $(ZEROCONF) --assume "4 <= N <= M" --strengthen "N <= M" --vary M=4..20
 
 test: setup
 	$(BIN)/pytest --numprocesses auto --dist worksteal --quiet
