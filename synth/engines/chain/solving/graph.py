@@ -109,6 +109,11 @@ class Graph:
         """What multigrid has set up for a component without choices, which serves every later solve."""
         return {}
 
+    @functools.cached_property
+    def rare(self) -> dict[tuple[int, int], Any]:
+        """The components whose values span too many powers of ten for multigrid, with their factors if those last."""
+        return {}
+
     @property
     def is_acyclic(self) -> bool:
         """But for edges from a state to itself."""

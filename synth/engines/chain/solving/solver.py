@@ -10,8 +10,9 @@ import numpy as np
 
 from synth.algebra.arrays import Array
 from synth.base.errors import Unsupported
+from synth.engines.chain.exploring.machine import STOP
 from synth.engines.chain.solving import bellman as b
-from synth.engines.chain.solving import levels
+from synth.engines.chain.solving import factors, levels
 from synth.engines.chain.solving.graph import Graph
 from synth.engines.chain.solving.multigrid import Level
 
@@ -26,6 +27,10 @@ _MOST_SWEEPS = 200_000
 _MOST_COPIES = 200
 _SAVE_MEMORY = 2**22
 """From this many states on, multigrid keeps fewer vectors."""
+_RARE = 1e-7
+"""Multigrid loses the digits of a value that is this much below the largest in its component."""
+_FEW_EDGES = 50_000
+"""On fewer, some hundred sweeps take less time than loading SciPy."""
 _TOO_STIFF = "the chain is too stiff for double precision"
 
 
@@ -146,6 +151,8 @@ class _Solver:
                 r,
             )
             stalls, best = stalls + 1 if size > 0.9 * best else 0, min(best, size)
+            if self.is_rare(span, size):
+                return False
             if size <= enough or stalls > _STALLS or not size < math.inf:
                 return size <= 3 * enough
             wanted = min(6, 1 + int(math.log(size / max(enough, 1e-300), 3))) + 4 * stalls
@@ -153,6 +160,33 @@ class _Solver:
             self.x[states] += level.iterate(r, count) * np.float64(scale)
             scale = size
         return False
+
+    def is_rare(self, span: tuple[int, int], residual: float = math.inf) -> bool:
+        """Notes the component, once a small residual shows that its first state is worth far less than others."""
+        x = self.x[self.order[slice(*span)]] if residual < math.inf else None
+        if x is not None and max(residual * 10, abs(x[-1])) < _RARE * x.max() and self.aim.precision < 0.1:
+            self.graph.rare.setdefault(span, None)
+        return span in self.graph.rare
+
+    def by_factors(self, span: tuple[int, int]) -> bool:
+        """Policy iteration, with a margin that is relative to each state's value."""
+        graph, states, settings, slack = self.graph, self.order[slice(*span)], self.settings, self.settings[b.SLACK]
+        chooses = (graph.last[states] - graph.first[states]).max() > 1
+        if not factors.is_narrow(graph, states) or not np.isfinite(self.x).all():
+            return False
+        settings[b.SLACK] = settings[b.ERROR] * 4
+        terms = np.diff(graph.starts).max() + graph.marks.max() // STOP
+        factor = 1 + self.aim.sign * (settings[b.SLACK] + settings[b.ERROR] + settings[b.ERROR_A_TERM] * terms)
+        for _ in range(_MOST_CYCLES):
+            choices = graph.picks[graph.first[states]] if not chooses else self.policy[states]
+            found = graph.rare[span] or factors.Factors(graph, states, choices)
+            graph.rare[span] = None if chooses else found
+            found.solve(self.x, graph.gains[choices], factor, self.aim.sign * b.TINY)
+            if not (chooses and self.sweep(span, moving=False)):
+                break
+            self.swept(span, 8)
+        solved, settings[b.SLACK] = not self.swept(span, _FIRST_SWEEPS), slack
+        return solved
 
     def by_multigrid(self, span: tuple[int, int]) -> bool:
         """The margin is the same in all states, and follows the expected number of steps."""
@@ -185,6 +219,12 @@ class _Solver:
         settings[[b.SLACK, b.FLOOR]] = slack, 0
         return solved
 
+    def globally(self, span: tuple[int, int]) -> bool:
+        if not self.is_rare(span) and self.by_multigrid(span):
+            return True
+        few = (span[1] - span[0]) * len(self.graph.targets) < _FEW_EDGES * self.graph.size
+        return self.is_rare(span) and ((few and not self.swept(span, 1000)) or self.by_factors(span))
+
     def reordered(self, states: Array) -> None:
         """Solve a component in a copy of its own, so that the sweeps read memory in order."""
         graph, origins = self.graph.among(states, self.x)
@@ -201,7 +241,7 @@ class _Solver:
         """`patience` is the number of sweeps that is worth a try before multigrid."""
         graph, states = self.graph, self.order[slice(*span)]
         edges = len(graph.targets) * len(states) // len(self.order) + len(states)
-        if span in graph.levels and self.by_multigrid(span):
+        if (span in graph.levels or self.is_rare(span)) and self.globally(span):
             return
         if self.aim.optimistic:  # Hartmanns and Kaminski: raise the lower bound a little, and see it fall
             self.x[states] *= 1 + self.aim.precision / 10
@@ -209,11 +249,14 @@ class _Solver:
             return
         if self.eliminated(span, min(_THIN * edges // 8, _MOST_ELIMINATION // 200), _THIN):
             return
-        if not (needed := self.swept(span, _FIRST_SWEEPS // 2)) or (
-            needed < patience and not self.swept(span, 2 * patience)
-        ):
+        if not (needed := self.swept(span, _FIRST_SWEEPS // 2)):
             return
-        if self.by_multigrid(span):
+        faint = self.x[states[-1]] < _RARE**3 * self.x[states].max() and edges > _FEW_EDGES
+        if needed < patience and faint and factors.is_narrow(graph, states):  # sweeps settle only the large values
+            graph.rare.setdefault(span, None)
+        elif needed < patience and not self.swept(span, 2 * patience):
+            return
+        if self.globally(span):
             return
         for rounds in (300, 3000, 30_000, _MOST_SWEEPS):
             if self.eliminated(span, min(rounds * edges // 4, _MOST_ELIMINATION)) or not (
