@@ -129,3 +129,25 @@ def test_a_refutation_has_its_witness():
 def test_probability_guides_the_region_of_the_spiral():
     result = synth.bound(MODELS / "spiral.pgcl", post=1, engine="chain", precision=1e-12, max_states=500)
     assert F("0.555207659393") < result.lower < F("0.555207659394")
+
+
+def test_a_rare_value_on_a_grid_has_all_its_digits():
+    """The difference of the two counters does not matter, so the value is that of a gambler's ruin."""
+    model = """dtmc module m a : [0..300] init 1; b : [0..300] init 0;
+    [] a+b>0 & a+b<300 -> 0.15 : (a'=a+1) + 0.15 : (b'=b+1)
+        + 0.35 : (a'=max(a-1,0)) & (b'=a>0 ? b : b-1) + 0.35 : (b'=max(b-1,0)) & (a'=b>0 ? a : a-1);
+    endmodule"""
+    result = synth.bound(model, property="P=? [F a+b=300]", engine="chain", timeout=300)
+    expected = (Fraction(7, 3) - 1) / (Fraction(7, 3) ** 300 - 1)
+    assert result.lower <= expected <= result.upper <= result.lower * (1 + Fraction(1, 10**6))
+    assert result.certificate.proofs[0].method == "packed table"
+
+
+def test_states_that_almost_no_run_visits_are_left_out():
+    model = """dtmc module m i : [0..900]; k : [0..900];
+    [] i<900 -> 0.01 : (k'=k+1) & (i'=i+1) + 0.99 : (i'=i+1); endmodule"""
+    result = synth.bound(model, property="P=? [F i=900 & k<=9]", engine="chain", timeout=300)
+    expected = sum(math.comb(900, k) * Fraction(1, 100) ** k * Fraction(99, 100) ** (900 - k) for k in range(10))
+    assert result.lower <= expected <= result.upper <= result.lower * (1 + Fraction(1, 10**6))
+    assert result.proofs[0].states < 900 * 901 / 2 / 5
+    assert synth.check(result.certificate.to_json()).valid

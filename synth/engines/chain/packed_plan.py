@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import time
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from synth.algebra import expr as ex
@@ -11,7 +13,7 @@ from synth.algebra.expr import Expr
 from synth.algebra.printing import show
 from synth.base.errors import Unsupported
 from synth.engines.analysis import regions
-from synth.engines.chain import findings
+from synth.engines.chain import findings, thinning
 from synth.engines.chain.exploring import machine, sharing
 from synth.engines.chain.exploring.explorer import Explorer
 from synth.engines.chain.run import ChainRun, Growth
@@ -33,6 +35,8 @@ _AT_A_SEAM, _SEAM_GAIN = 1e-6, 50
 """The coarsest precision for a table with formulas around it, and how much a seam may multiply the solver's margins."""
 _HEAD_START_SECONDS, _HEAD_START_STATES = 4, 300_000
 _WAIT_FACTOR = 1.3
+_SURELY_THIN, _HUGE = 400_000, 8_000_000
+"""Likely states cost about twice as much each. So many of them are tried only once the model is known to be huge."""
 
 
 class _Rounds:
@@ -42,6 +46,7 @@ class _Rounds:
         self.origin = regions.origin(run.system, run.context.admitted if run.sample.whole else ex.TRUE) | run.origin
         self.distance, self.before, self.round_states = 8, (0.5, 1), math.inf
         self.surround: Surround | None = None
+        self.may_thin = shared is None and thinning.applies(run)
         self.racing, self.waited = run.job.engine == "auto" and not run.job.chain_first, False
 
     def give_way(self, states: float, seconds: float) -> None:
@@ -57,20 +62,33 @@ class _Rounds:
         states, edges = self.explorer.states, self.explorer.edges
         return states >= self.run.most_states or states * _BYTES_A_STATE + edges * _BYTES_AN_EDGE > self.run.room
 
+    def _is_full(self, pause: float) -> bool:
+        self.give_way(self.explorer.states, _WAIT_FACTOR * (self.run.job.timeout - self.run.context.seconds_left()))
+        return self.at_limit() or self.explorer.states > self.round_states or time.monotonic() > pause
+
+    def fullness(self) -> Callable[[], bool]:
+        """Tells when a limit or a quarter of the time that is left ends a round."""
+        return functools.partial(self._is_full, time.monotonic() + self.run.context.seconds_left() / 4)
+
     def explore(self) -> bool:
-        """False if a limit or a quarter of the time that is left ended the round early."""
-        run, pause = self.run, time.monotonic() + self.run.context.seconds_left() / 4
-
-        def full() -> bool:
-            self.give_way(self.explorer.states, _WAIT_FACTOR * (run.job.timeout - run.context.seconds_left()))
-            return self.at_limit() or self.explorer.states > self.round_states or time.monotonic() > pause
-
+        """False if the round ended early."""
+        run, full = self.run, self.fullness()
         walled = regions.confined(run.system, run.regions, run.runaways, self.wall)
         complete = self.explorer.explore(walled, full, run.most_states)
         if complete and self.surround is not None:
             self.surround.prepare(self.explorer, self.distance, self.wall)
             return self.explorer.explore(walled, full, run.most_states)
         return complete
+
+    def thin(self, most: float) -> None:
+        """Should that not do, the likely states are kept only if they are many: their order slows down later work."""
+        run, explorer = self.run, Explorer(self.run.explored, self.run.regions, self.run.entries)
+        self.explorer, whole, self.round_states = explorer, self.explorer, math.inf
+        if (found := thinning.solved(run, explorer, self.fullness(), most)) is not None:
+            region = [f"{found.states:,} likely states"] * len(run.system.loops)
+            run.report(found, region, "strict", bool(explorer.counters[machine.OVERLAP]))
+        if explorer.states < min(max(whole.states, _SURELY_THIN), explorer.counters[machine.STATES] / 1.01):
+            self.explorer = whole
 
     def region(self, chain: packed.Chain, complete: bool) -> list[str]:
         """The region in words, without the walls that no run has met."""
@@ -163,8 +181,15 @@ def _room_to_grow(rounds: _Rounds, solved: Solved, seconds: float) -> float:
 
 def grow(run: ChainRun) -> Growth:
     rounds = _Rounds(run)
-    while True:
+    if rounds.may_thin:
+        rounds.thin(_SURELY_THIN)
+        rounds.round_states = _HUGE
+    while not run.done:
         started, complete = time.monotonic(), rounds.explore()
+        if rounds.may_thin and not complete:
+            rounds.may_thin = False
+            rounds.thin(math.inf)
+            continue
         last = complete and not len(rounds.explorer.inside(rounds.explorer.unexpanded(), run.regions))
         full = not complete and rounds.at_limit()
         wanted = (maximum for maximum in run.optima if maximum == run.optima[0] or not run.done)
@@ -179,3 +204,4 @@ def grow(run: ChainRun) -> Growth:
         if run.done or full or not (factor := _room_to_grow(rounds, solutions[-1], time.monotonic() - started)):
             return Growth.STOPPED
         rounds.enlarge(states, complete, factor)
+    return Growth.STOPPED

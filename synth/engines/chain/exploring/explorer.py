@@ -30,7 +30,7 @@ _ROOMY = 2**26
 """Up to this many entries, arrays grow eightfold. A copy costs more than addresses that are never used."""
 _MOST_EDGES = 2**31 - 2**24
 _GROUPS: dict[int, dict[str, Any]] = {
-    m.STATE_ROOM: {"first": np.int32, "last": np.int32, "deferred": bool},
+    m.STATE_ROOM: {"first": np.int32, "last": np.int32, "deferred": bool, "masses": np.float64},
     m.CHOICE_ROOM: {"starts": np.int32, "gains": np.float64, "marks": np.int32, "numbers": np.int64},
     m.EDGE_ROOM: {"targets": np.int32, "chances": np.float64},
 }
@@ -71,6 +71,7 @@ class Explorer:
         self.counters[m.PENDING_ROOM], self.slots = 2**12, np.zeros(0, np.int32)
         self.lists, self.reals = np.zeros(4 * m.SCRATCH, np.int64), np.zeros(2 * m.SCRATCH)
         self.kinds = np.zeros(m.SCRATCH, np.uint8)
+        self.flow = np.zeros(2)
         self.entries = self.numbered(self.layout.pack_states(system, ENTRY, entries))
 
     @property
@@ -94,7 +95,9 @@ class Explorer:
                 counters[room] = size = min(8 * (used + more), 2 * (used + more) + _ROOMY) + 2**16
                 for name, kind in group.items():
                     old, self.arrays[name] = self.arrays[name], np.zeros(size + 1, kind)
-                    if name != "numbers" or self.system.optimum is not None:
+                    if {"numbers": self.system.optimum is not None, "masses": self.flow[m.LEAST_MASS] > 0}.get(
+                        name, True
+                    ):
                         self.arrays[name][: used + 1] = old[: used + 1]
         states = int(counters[m.STATES])
         if len(self.stored) < counters[m.STATE_ROOM]:
@@ -169,6 +172,10 @@ class Explorer:
             ("chances", edge, batch.chance[order]),
         ):
             arrays[name][at : at + len(values)] = values
+        if self.flow[m.LEAST_MASS]:
+            masses = (arrays["masses"][numbers] / counts)[batch.owner]
+            self.flow[m.EARNED] += masses @ batch.gain
+            np.add.at(arrays["masses"], targets, (masses[batch.source] * batch.chance)[order])
         self.counters[[m.CHOICES, m.EDGES, m.EXPANDED]] += len(sizes), len(targets), len(numbers)
         self.counters[[m.OVERLAP, m.ABOVE_ONE]] |= batch.overlap, batch.above_one
 
@@ -216,7 +223,9 @@ class Explorer:
         state = np.array(list(self.layout.fields.values())), counters, self.stored, self.slots, *self.arrays.values()
         pending = np.empty(room * words, np.int64), np.empty(room)
         changes = np.empty(m.SCRATCH * words, np.int64)
-        status = m.explore(code, *registers, *state, *pending, self.lists, self.reals, changes, self.kinds)  # type: ignore[call-arg]
+        status = m.explore(
+            code, *registers, *state, *pending, self.lists, self.reals, changes, self.kinds, self.flow, np.empty(room)
+        )  # type: ignore[call-arg]
         counters[m.STATE_ROOM] = limit
         if status == m.CROWDED:
             if room > limits.SUCCESSORS:

@@ -19,6 +19,9 @@ ENDS, DIVERGES, SHORT, STOP = 1, 2, 4, 8
 CURSOR, STATES, CHOICES, EDGES, EXPANDED, DEFERRED, OVERLAP, ABOVE_ONE, WORDS, FIELDS, SLOT_BITS, DIRECT = range(12)
 STATE_ROOM, CHOICE_ROOM, EDGE_ROOM, PENDING_ROOM, ENOUGH, START, STAMP, PENDING = range(12, 20)
 """The counters."""
+LEAST_MASS, EARNED = range(2)
+"""The flow. If the least mass is positive, each state hands its mass on to its successors, for each of its choices, and
+states with less are passed over. A mass is thus a rough chance of getting there, and what is earned a rough value."""
 FINISHED, PAUSED, CROWDED = range(3)
 LARGEST = 2**61
 SCRATCH = 2**16
@@ -119,9 +122,10 @@ def _join(
 @kernel
 def explore(
     code: Longs, registers: Longs, floats: Doubles, fields: Longs, counters: Longs,
-    keys: Longs, slots: Ints, first: Ints, last: Ints, deferred: Flags,
+    keys: Longs, slots: Ints, first: Ints, last: Ints, deferred: Flags, masses: Doubles,
     starts: Ints, gains: Doubles, marks: Ints, numbers: Longs, targets: Ints, chances: Doubles,
     pending: Longs, paid: Doubles, lists: Longs, reals: Doubles, changes: Longs, kinds: Flags,
+    flow: Doubles, shares: Doubles,
 ) -> int:  # fmt: skip
     """Expand states from the cursor on, until none is left, `ENOUGH` are expanded, or an array may be too small."""
     words, status, r, f = counters[WORDS], FINISHED, registers, floats
@@ -131,10 +135,12 @@ def explore(
             state == counters[STATES] or counters[PENDING] > _RESOLVE_AFTER or status != FINISHED
         ):
             number(pending, counters[PENDING], targets, counters[EDGES] - counters[PENDING], keys, slots, counters)
+            for i in range(counters[PENDING] if flow[LEAST_MASS] > 0 else 0):
+                masses[targets[counters[EDGES] - counters[PENDING] + i]] += shares[i]
             counters[PENDING] = 0
         if status != FINISHED or state == counters[STATES]:
             return status
-        if last[state]:
+        if last[state] or (flow[LEAST_MASS] > 0 and masses[state] < flow[LEAST_MASS]):
             counters[CURSOR] += 1
             continue
         room = min(
@@ -297,5 +303,11 @@ def explore(
             gains[choice] = (gains[choice] + f[b]) / whole
             for i in range(edge, counters[EDGES]):
                 chances[i] /= whole
+        if flow[LEAST_MASS] > 0:
+            mass = min(masses[state], 1.0) / (counters[CHOICES] - choice)
+            for i in range(choice, counters[CHOICES]):
+                flow[EARNED] += mass * gains[i]
+            for i in range(edge, counters[EDGES]):
+                shares[waiting + i - edge] = mass * chances[i]
         first[state], last[state], counters[CURSOR] = choice, counters[CHOICES], state + 1
         counters[EXPANDED] += 1
