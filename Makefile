@@ -30,7 +30,7 @@ results: setup
 	$(BIN)/synth sweep benchmarks/walk_3d.pgcl --post 1 --at "x=start, y=0, z=0" \
 		--strengthen "abs(x) < M & abs(y) < M & abs(z) < M" --vary M=2..30,35..50:5 --vary start=1,2,3 \
 		--out results/walk_3d.csv --force
-	$(BIN)/python benchmarks/polya.py results
+	$(BIN)/python benchmarks/scripts/polya.py results
 	$(BIN)/synth sweep benchmarks/courier.pgcl --post 1 --nondeterminism max --at n=4 --strengthen "n < M" --vary M=5..40 \
 		--out results/courier.csv --plot results/courier.png --reference "the best chance=81/194" --force
 	$(BIN)/synth sweep benchmarks/programs/run_length.pgcl --ticks --precision 1e-4 --vary threshold=1..7 \

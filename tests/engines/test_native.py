@@ -74,7 +74,7 @@ def test_a_protocol_with_restarts():
 
 def test_a_damaged_or_missing_cache_only_costs_time(tmp_path):
     def run(cache):
-        arguments = ["bound", MODELS / "walk_3d.prism", "--const", "M=8", "--property", 'P=? [F "home"]']
+        arguments = ["bound", MODELS / "programs" / "walk_3d.prism", "--const", "M=8", "--property", 'P=? [F "home"]']
         done = subprocess.run(
             [*SYNTH, *arguments], env=os.environ | {"XDG_CACHE_HOME": str(cache)}, capture_output=True
         )

@@ -17,7 +17,7 @@ _MOST_STATES = (20_000, 30_000, 60_000, 120_000, 200_000, 1_000_000)
 
 
 def _enclosure(most_states: int) -> tables.Record:
-    walk = Path(__file__).with_name("walk_3d.pgcl")
+    walk = Path(__file__).resolve().parent.with_name("walk_3d.pgcl")
     found = synth.bound(
         walk, post=1, at="x=1, y=0, z=0", engine="chain", precision=1e-6, max_states=most_states, timeout=600
     )

@@ -13,7 +13,6 @@ from pathlib import Path
 
 import measure
 
-HERE = Path(__file__).resolve().parent
 Command = list[str]
 Pair = tuple[str, Command, Command]
 
@@ -127,7 +126,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name, *commands in (*_start_up(), *_state_spaces(), *_depths(options.qvbs), *_input_sizes(Path(folder))):
             if options.k in name:
-                a, b = measure.side_by_side(commands, options.repeats, HERE)  # type: ignore[arg-type]
+                a, b = measure.side_by_side(commands, options.repeats, measure.PROGRAMS)  # type: ignore[arg-type]
                 if a.code or b.code:
                     sys.exit(f"{name}: a command failed")
                 rows.append([name, f"{a.seconds:.2f} s", f"{b.seconds:.2f} s", f"{a.seconds / b.seconds:.2f}"])

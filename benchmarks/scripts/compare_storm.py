@@ -12,8 +12,6 @@ from pathlib import Path
 
 import measure
 
-HERE = Path(__file__).resolve().parent
-
 
 @dataclass(frozen=True)
 class Instance:
@@ -33,7 +31,7 @@ class Instance:
 
 def _walk(bound: int, storm_seconds: float) -> Instance:
     box = "abs(x) < M & abs(y) < M & abs(z) < M"
-    ours = (str(HERE / "walk_3d.pgcl"), "--post", "1", "--at", "x=1, y=0, z=0", "--strengthen", box)
+    ours = (str(measure.PROGRAMS / "walk_3d.pgcl"), "--post", "1", "--at", "x=1, y=0, z=0", "--strengthen", box)
     return Instance("grid", "walk_3d.prism", f"M={bound}", 'P=? [F "home"]', ours, storm_seconds)
 
 
@@ -62,7 +60,7 @@ def _row(instance: Instance, model: Path, repeats: int) -> list[str]:
     cells = [instance.name, instance.shape, f"{states:,}", f"{ours.seconds:.1f} s, {ours.megabytes:.0f} MB"]
     if not instance.storm_seconds:
         return [*cells, "not run", "", ""]
-    peer = [sys.executable, str(HERE / "storm_peer.py"), str(model), instance.constants, instance.formula]
+    peer = [*measure.STORM, str(model), instance.constants, instance.formula]
     storm = measure.run(peer, timeout=instance.storm_seconds)
     if storm.code:
         return [*cells, f"no answer in {storm.seconds:.0f} s", "", ""]

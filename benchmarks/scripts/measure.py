@@ -16,6 +16,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 SYNTH = [str(Path(sys.executable).with_name("synth"))]
+STORM = [sys.executable, str(Path(__file__).resolve().with_name("storm_peer.py"))]
+PROGRAMS = Path(__file__).resolve().parent.parent
 _SAMPLE_SECONDS, _REST = 0.02, 30
 """Between samples of the memory, the watcher rests at least this many times as long as a sample takes."""
 
@@ -72,10 +74,8 @@ def side_by_side(
 
 
 def find(name: str, qvbs: Path | None) -> Path | None:
-    """A model of this folder, or of a QVBS checkout."""
-    found = next(
-        (path for folder in (Path(__file__).resolve().parent, qvbs) if folder for path in folder.rglob(name)), None
-    )
+    """A model of the benchmarks, or of a QVBS checkout."""
+    found = next((path for folder in (PROGRAMS, qvbs) if folder for path in folder.rglob(name)), None)
     if found is None:
         print(f"left out: {name}, which needs --qvbs", file=sys.stderr)
     return found and found.resolve()
