@@ -123,8 +123,10 @@ class _Rounds:
         solved, overlap = self._solved(chain, complete, precision), bool(self.explorer.counters[machine.OVERLAP])
         while last and precision > _FINEST and not run.sharp(solved) and not self.would_settle(solved):
             try:
-                solved = self._solved(chain, complete, precision := precision * _FINER)
+                before, solved = solved, self._solved(chain, complete, precision := precision * _FINER)
             except Unsupported:
+                break
+            if before.values == solved.values:  # the margins are down to the rounding errors
                 break
         del chain  # the checker needs the room
         if (last or self.at_limit()) and maximum == run.optima[-1]:

@@ -1,4 +1,4 @@
-"""Sparse LU for a component whose values span many powers of ten.
+"""Sparse LU for a narrow component that is stiff, drifts strongly, or has values that span many powers of ten.
 
 `I - P` is an M-matrix, so elimination needs no pivoting and subtracts only on the diagonal. Each value then has a small
 error relative to itself, where an iterative solver has one relative to the largest.
@@ -38,8 +38,8 @@ class Factors:
         except RuntimeError:
             raise np.linalg.LinAlgError from None
 
-    def solve(self, x: Array, gains: Array, factor: float, shift: float) -> None:
-        """Make `x = factor * (gains + P x) + shift` on the states, for a factor close to 1."""
+    def solve(self, x: Array, gains: Array, factor: Array, shift: float) -> None:
+        """Make `x = factor * (gains + P x) + shift` on the states, for factors close to 1."""
         x[self.states] = 0
         for _ in range(1 + _REFINEMENTS):
             x[self.states] += self.factors.solve(factor * (gains + self.steps @ x) + shift - x[self.states])

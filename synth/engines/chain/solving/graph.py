@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -110,8 +111,8 @@ class Graph:
         return {}
 
     @functools.cached_property
-    def rare(self) -> dict[tuple[int, int], Any]:
-        """The components whose values span too many powers of ten for multigrid, with their factors if those last."""
+    def factored(self) -> dict[tuple[int, int], Any]:
+        """The components that multigrid does not suit, with their factors if those last."""
         return {}
 
     @property
@@ -149,13 +150,22 @@ class Graph:
         """The allowed choices, less those that can lead to a state which is left with none."""
         return allowed & ~self.into(self.attracted(~allowed, every=True) >= 0)
 
+    def _peeled(self, allowed: Array, before: Array, hits: Array) -> Array:
+        """The allowed choices, less some that lead into a trap without hits. `before` has those of the last round."""
+        pending, losers = np.empty(len(allowed), np.int32), self.owners[before & ~allowed]
+        pending[: len(losers)], most = losers, 8 + 4 * math.isqrt(self.size)
+        shape = self.first, self.last, self.starts, self.targets, *self._arriving, self.owners
+        scratch = np.zeros(self.size, np.int32), np.empty(most, np.int32)
+        graphs.peel(*shape, allowed, hits, pending, len(losers), *scratch, most, self.size)  # type: ignore[call-arg]
+        return allowed
+
     def surely(self, hits: Array, allowed: Array) -> Array:
         """A choice for each state from which allowed choices can surely leave by one of the hits; else -1."""
         while True:
             found = self.attracted(hits, False, allowed)
             if not (lost := allowed & (found[self.owners] < 0)).any():
                 return found
-            allowed = self.without_risk(allowed & ~lost)
+            allowed = self._peeled(self.without_risk(allowed & ~lost), allowed, hits)
 
     def end_components(self, allowed: Array | None = None) -> tuple[Array, Array]:
         """The choices by which a scheduler can stay among some states for ever, and a label for each such set."""
@@ -167,7 +177,8 @@ class Graph:
             closed[own[~inner]] = False  # without choices, a component stays whole or not at all
             return closed[own], labels
         while inner.any() and not self.is_acyclic and (inner := self.without_risk(inner)).any():
-            labels = self.keeping(inner).labels
+            labels, before = self.keeping(inner).labels, inner.copy()
             if not graphs.staying(*self.shape, self.size, labels, inner):
                 break
+            inner = self._peeled(inner, before, np.zeros_like(inner))
         return inner, labels

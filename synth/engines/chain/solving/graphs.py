@@ -208,3 +208,41 @@ def cut_off(
             origins[choices], own_starts[choices + 1], choices = picks[pick], edges, choices + 1
         ends[at] = choices
     return count
+
+
+@kernel
+def peel(
+    first: Ints, last: Ints, starts: Ints, targets: Ints, ends: Ints, arriving: Ints, owners: Ints, allowed: Flags,
+    hits: Flags, pending: Ints, count: int, seen: Ints, members: Ints, most: int, work: int,
+) -> None:  # fmt: skip
+    """Finds small sets that allowed choices never leave and that have no hit, and forbids the choices into them.
+
+    That may close further sets, as in the search of Chatterjee and Henzinger, so a long row of them costs one pass and
+    not one each. Searches start at the `pending` states, which have lost a choice, and give up past the `most` states.
+    `seen` must be 0, and comes to hold the last search that met each state, or -1 for a state in a closed set.
+    """
+    search, since = 0, 0
+    while count and work > 0:
+        count -= 1
+        if seen[pending[count]] < 0 or seen[pending[count]] > since:
+            continue
+        search, members[0], size, done = search + 1, pending[count], 1, 0
+        seen[members[0]] = search
+        while done < size and size < most:
+            for choice in range(first[members[done]], last[members[done]]):
+                for edge in range(starts[choice], starts[choice + 1] if allowed[choice] else 0):
+                    if seen[targets[edge]] != search and size < most:
+                        seen[targets[edge]], members[size], size = search, targets[edge], size + 1
+                if allowed[choice] & hits[choice]:
+                    size = most
+            done += 1
+        if size == most:
+            work -= done
+            continue
+        for i in range(size):
+            for k in range(ends[members[i]], ends[members[i] + 1]):
+                if allowed[arriving[k]] and seen[owners[arriving[k]]] != search:
+                    allowed[arriving[k]], pending[count], count = 0, owners[arriving[k]], count + 1
+        for i in range(size):
+            seen[members[i]] = -1
+        since, work = search, work + 2 * most

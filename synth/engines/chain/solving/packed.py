@@ -105,7 +105,7 @@ class Chain:
     def solved(self, columns: dict[Side, Column], escape: float, far: tuple[Far, ...] = ()) -> Solved:
         """Holds on to the table alone, so that the graph can go before the checker runs."""
         self.graph.levels.clear()
-        self.graph.rare.clear()
+        self.graph.factored.update(dict.fromkeys(self.graph.factored))
         rows, scheduled = slice(None) if self.closed else ~self.optimum.border, self.scheduled
         ranges = tuple((name, low, high) for name, (low, high) in self.layout.ranges.items())
         keys: Keys = self.explorer.keys(rows)

@@ -19,10 +19,12 @@ from synth.engines.chain.solving.multigrid import Level
 Coordinates = Callable[[Array], Iterable[Array]]
 """The variables of some states, counted from 0."""
 _FIRST_SWEEPS, _WORTH_SWEEPING = 12, 150
+_BETWEEN_FACTORS = 40
+"""Sweeps carry a change of policy on, at a fraction of the cost of new factors."""
 _THIN = 30
 """Elimination goes first if it costs no more than this for each edge."""
 _MOST_ELIMINATION = 10**9
-_MOST_CYCLES, _STALLS = 300, 8
+_MOST_CYCLES, _CYCLES_BEFORE_FACTORS, _STALLS = 300, 36, 8
 _MOST_SWEEPS = 200_000
 _MOST_COPIES = 200
 _SAVE_MEMORY = 2**22
@@ -58,6 +60,8 @@ class _Solver:
     ) -> None:
         self.graph, self.aim, self.x, self.policy, self.coordinates = graph, aim, x, policy, coordinates
         self.order, self.ends, self.position = layout
+        self.cycles = 0
+        """What multigrid has left."""
         self.arrays = (*graph.shape, graph.chances, graph.gains, graph.marks, self.order)
         errors = [3 * error for error in aim.errors]  # the checker adds in another order, and allows for rounding too
         self.settings = np.array(
@@ -151,40 +155,37 @@ class _Solver:
                 r,
             )
             stalls, best = stalls + 1 if size > 0.9 * best else 0, min(best, size)
-            if self.is_rare(span, size):
+            if self.cycles < 0 or self.is_rare(states, size):
                 return False
             if size <= enough or stalls > _STALLS or not size < math.inf:
                 return size <= 3 * enough
             wanted = min(6, 1 + int(math.log(size / max(enough, 1e-300), 3))) + 4 * stalls
             count = 2 if level.size > _SAVE_MEMORY else wanted
+            self.cycles -= count
             self.x[states] += level.iterate(r, count) * np.float64(scale)
             scale = size
         return False
 
-    def is_rare(self, span: tuple[int, int], residual: float = math.inf) -> bool:
-        """Notes the component, once a small residual shows that its first state is worth far less than others."""
-        x = self.x[self.order[slice(*span)]] if residual < math.inf else None
-        if x is not None and max(residual * 10, abs(x[-1])) < _RARE * x.max() and self.aim.precision < 0.1:
-            self.graph.rare.setdefault(span, None)
-        return span in self.graph.rare
+    def is_rare(self, states: Array, residual: float) -> bool:
+        """Whether a small residual shows that the first state is worth far less than others."""
+        return residual * 10 < (faint := _RARE * (x := self.x[states]).max()) and abs(x[-1]) < faint
 
     def by_factors(self, span: tuple[int, int]) -> bool:
         """Policy iteration, with a margin that is relative to each state's value."""
         graph, states, settings, slack = self.graph, self.order[slice(*span)], self.settings, self.settings[b.SLACK]
         chooses = (graph.last[states] - graph.first[states]).max() > 1
-        if not factors.is_narrow(graph, states) or not np.isfinite(self.x).all():
-            return False
-        settings[b.SLACK] = settings[b.ERROR] * 4
-        terms = np.diff(graph.starts).max() + graph.marks.max() // STOP
-        factor = 1 + self.aim.sign * (settings[b.SLACK] + settings[b.ERROR] + settings[b.ERROR_A_TERM] * terms)
+        settings[b.SLACK], terms = slack / 100 * chooses, np.diff(graph.starts) + graph.marks // STOP
         for _ in range(_MOST_CYCLES):
-            choices = graph.picks[graph.first[states]] if not chooses else self.policy[states]
-            found = graph.rare[span] or factors.Factors(graph, states, choices)
-            graph.rare[span] = None if chooses else found
-            found.solve(self.x, graph.gains[choices], factor, self.aim.sign * b.TINY)
+            choices, before = self.policy[states] if chooses else graph.picks[graph.first[states]], self.x[states]
+            margins = settings[b.SLACK] + settings[b.ERROR] + settings[b.ERROR_A_TERM] * terms[choices]
+            found = graph.factored[span] or factors.Factors(graph, states, choices)
+            graph.factored[span] = None if chooses else found
+            found.solve(self.x, graph.gains[choices], 1 + self.aim.sign * margins, self.aim.sign * b.TINY)
             if not (chooses and self.sweep(span, moving=False)):
                 break
-            self.swept(span, 8)
+            if np.allclose(before, self.x[states], rtol=1e-11, atol=0):  # the change was between equal choices
+                settings[b.SLACK] *= 8
+            self.swept(span, _BETWEEN_FACTORS)
         solved, settings[b.SLACK] = not self.swept(span, _FIRST_SWEEPS), slack
         return solved
 
@@ -220,10 +221,14 @@ class _Solver:
         return solved
 
     def globally(self, span: tuple[int, int]) -> bool:
-        if not self.is_rare(span) and self.by_multigrid(span):
+        """Multigrid gets few cycles where the factors would be small."""
+        graph, narrow = self.graph, factors.is_narrow(self.graph, self.order[slice(*span)])
+        self.cycles = _CYCLES_BEFORE_FACTORS if narrow else _MOST_CYCLES**2
+        if span not in graph.factored and self.by_multigrid(span):
             return True
-        few = (span[1] - span[0]) * len(self.graph.targets) < _FEW_EDGES * self.graph.size
-        return self.is_rare(span) and ((few and not self.swept(span, 1000)) or self.by_factors(span))
+        graph.factored.setdefault(span, None)
+        few = (span[1] - span[0]) * len(graph.targets) < _FEW_EDGES * graph.size
+        return (few and not self.swept(span, 1000)) or (narrow and self.by_factors(span))
 
     def reordered(self, states: Array) -> None:
         """Solve a component in a copy of its own, so that the sweeps read memory in order."""
@@ -241,7 +246,7 @@ class _Solver:
         """`patience` is the number of sweeps that is worth a try before multigrid."""
         graph, states = self.graph, self.order[slice(*span)]
         edges = len(graph.targets) * len(states) // len(self.order) + len(states)
-        if (span in graph.levels or self.is_rare(span)) and self.globally(span):
+        if (span in graph.levels or span in graph.factored) and self.globally(span):
             return
         if self.aim.optimistic:  # Hartmanns and Kaminski: raise the lower bound a little, and see it fall
             self.x[states] *= 1 + self.aim.precision / 10
@@ -253,7 +258,7 @@ class _Solver:
             return
         faint = self.x[states[-1]] < _RARE**3 * self.x[states].max() and edges > _FEW_EDGES
         if needed < patience and faint and factors.is_narrow(graph, states):  # sweeps settle only the large values
-            graph.rare.setdefault(span, None)
+            graph.factored.setdefault(span, None)
         elif needed < patience and not self.swept(span, 2 * patience):
             return
         if self.globally(span):
