@@ -204,13 +204,14 @@ def _constant_product(a: Expr, b: Expr) -> Expr | None:
     exponents = radicals.product(radicals.exponents(a), radicals.exponents(b))
     if exponents is not None:
         return _radical(exponents)
-    factors = sorted((*_factors(a), *_factors(b)), key=lambda factor: factor.serial)
-    return functools.reduce(functools.partial(_binary, "mul"), factors) if factors[2:] else None
+    ordered = sorted((*factors(a), *factors(b)), key=lambda factor: factor.serial)
+    return (
+        functools.reduce(functools.partial(_binary, "mul"), ordered) if ordered[2:] else None
+    )  # so equal products are one term
 
 
-def _factors(e: Expr) -> list[Expr]:
-    """In one order, equal products of constants are one term."""
-    return [factor for arg in e.args for factor in _factors(arg)] if e.op == "mul" else [e]
+def factors(e: Expr) -> list[Expr]:
+    return [factor for arg in e.args for factor in factors(arg)] if e.op == "mul" else [e]
 
 
 def inv(e: Expr) -> Expr:

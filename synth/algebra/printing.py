@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from synth.algebra import expr as ex
@@ -44,40 +45,41 @@ def _comparison(atom: Expr, negated: bool) -> str:
     return f"{show(left, _SUM)} {sign} {show(right - constant, _SUM)}"
 
 
-def _summand(weight: Q, term: Expr) -> tuple[bool, str]:
-    """Whether it is subtracted, and its text."""
-    text = show(term, _PRODUCT)
-    if term.op == "floor" and all(w < 0 for w, _ in ex.summands(term.args[0])[0]):
-        weight, text = -weight, f"ceil({show(-term.args[0])})"
-    top, bottom = Q(abs(weight).numerator), weight.denominator
-    if "/" not in show_number(weight):
-        top, bottom = abs(weight), 1
-    if top != 1:
-        text = show_number(top) + (text[1:] if text.startswith("1/") else "*" + text)
-    return weight < 0, text + (f"/{bottom}" if bottom != 1 else "")
+def _powers(factors: Iterable[Expr]) -> list[str]:
+    found = []
+    for factor, count in Counter(factors).items():
+        for left in range(count, 0, -limits.POLYNOMIAL_DEGREE):
+            degree = min(left, limits.POLYNOMIAL_DEGREE)
+            found.append(show(factor, _PRODUCT) if degree == 1 else f"{show(factor, _ATOM)}^{degree}")
+    return found
 
 
-def _factors(e: Expr) -> int:
-    return sum(map(_factors, e.args)) if e.op == "mul" else 1
+def _product(size: Q, term: Expr) -> str:
+    """Of a positive number and a term, with one fraction bar."""
+    top, bottom = (Q(size.numerator), Q(size.denominator)) if "/" in show_number(size) else (size, Q(1))
+    divisors = [factor for e in ex.factors(term) if e.op == "inv" for factor in ex.factors(e.args[0])]
+    if len(divisors) == 1 and divisors[0].op == "sum":
+        divisors, bottom = [divisors[0] * bottom], Q(1)
+    above = [show_number(top)] * (top != 1) + _powers(e for e in ex.factors(term) if e.op != "inv")
+    below = [str(bottom)] * (bottom != 1) + _powers(divisors)
+    if len(below) == 1 and len(divisors) == 1:
+        below = [show(divisors[0], _POWER)]
+    return "*".join(above or ["1"]) + (f"/({'*'.join(below)})" if below[1:] else f"/{below[0]}" if below else "")
 
 
 def _sum(e: Expr) -> tuple[str, int]:
+    """By falling degree; or by rising degree if only that begins with a plus."""
     terms, constant = ex.summands(e)
-    parts = [_summand(weight, term) for weight, term in sorted(terms, key=lambda pair: -_factors(pair[1]))]
-    if constant:
-        parts.append((constant < 0, show_number(abs(constant))))
-    parts.sort(key=lambda part: part[0])
-    text = ("-" if parts[0][0] else "") + parts[0][1]
-    text += "".join((" - " if negative else " + ") + part for negative, part in parts[1:])
-    return text, _SUM if len(parts) > 1 or parts[0][0] else _PRODUCT
-
-
-def _degree(e: Expr) -> tuple[Expr, int] | None:
-    """The base and the exponent, if a product is a power."""
-    count, base = 1, min(e.args, key=lambda arg: arg.op == "mul")
-    while e.op == "mul" and base in e.args:
-        count, e = count + 1, e.args[e.args[0] is base]
-    return (base, count) if e is base else None
+    parts = [(0, constant < 0, show_number(abs(constant)))] * (constant != 0)
+    for weight, term in terms:
+        degree = sum(-1 if factor.op == "inv" else 2 for factor in ex.factors(term))
+        if term.op == "floor" and all(w < 0 for w, _ in ex.summands(term.args[0])[0]):
+            weight, term = -weight, ex.var(f"ceil({show(-term.args[0])})", "int")
+        parts.append((degree, weight < 0, _product(abs(weight), term)))
+    orders = [sorted(parts, key=lambda part: (sign * part[0], part[1])) for sign in (-1, 1, 0)]
+    (_, negative, text), *rest = next((order for order in orders if not order[0][1]), orders[0])
+    text = "-" * negative + text + "".join((" - " if minus else " + ") + part for _, minus, part in rest)
+    return text, _SUM if rest or negative else _PRODUCT
 
 
 def _render(e: Expr) -> tuple[str, int]:
@@ -91,15 +93,8 @@ def _render(e: Expr) -> tuple[str, int]:
             return str(e.data).lower(), _ATOM
         case "sum":
             return _sum(e)
-        case "mul" if (degree := _degree(e)) and degree[1] <= limits.POLYNOMIAL_DEGREE:
-            return f"{show(degree[0], _ATOM)}^{degree[1]}", _POWER
-        case "mul":
-            a, b = sorted(args, key=lambda arg: arg.op == "inv")
-            if b.op == "inv":
-                return f"{show(a, _PRODUCT)}/{show(b.args[0], _POWER)}", _PRODUCT
-            return f"{show(a, _PRODUCT)}*{show(b, _PRODUCT)}", _PRODUCT
-        case "inv":
-            return f"1/{show(args[0], _POWER)}", _PRODUCT
+        case "mul" | "inv":
+            return _product(Q(1), e), _PRODUCT
         case "log":
             return f"log({show(args[0])}, {show(args[1])})", _ATOM
         case "root" if args[1] is ex.num(Q(1, 2)):

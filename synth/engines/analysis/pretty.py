@@ -99,12 +99,17 @@ def written(field: Field, value: Quotient) -> Expr:
     return _shortest([factored(field, value), *(_summed(field, value, key) for key in keys if len(value.top) <= 60)])
 
 
+def _one_further(e: Expr, harmonic: Expr) -> Expr:
+    """So that `harmonic(n - 1) + 1/n` can become `harmonic(n)`."""
+    return ex.replace(e, harmonic, ex.harmonic(n := harmonic.args[0] + 1) - ex.inv(n))
+
+
 @functools.lru_cache(maxsize=1024)
 def arithmetic(e: Expr) -> Expr:
     """For an expression without conditions. It is equal wherever no divisor is 0."""
     with contextlib.suppress(Unsupported):
-        field = Field([e])
-        return _shortest([written(field, field.of(e)), e])
+        forms = [e, *(_one_further(e, node) for node in ex.walk((e,)) if node.op == "harmonic")]
+        return _shortest([*(written(field := Field([form]), field.of(form)) for form in forms), e])
     return e
 
 
