@@ -3,10 +3,13 @@
 import math
 from fractions import Fraction as F
 
+import numpy as np
 import pytest
 from support import command
 
 import synth
+from synth.base.errors import Unsupported
+from synth.proof.tables import moments
 
 IDLE = "ctmc const double r; module m x : [0..1]; [] x=0 -> r : (x'=1); endmodule rewards x=0 : 1; endrewards"
 
@@ -94,3 +97,41 @@ def test_the_trials_of_a_binomial_sample_may_be_a_sample(engine):
 
 def test_a_power_of_a_sum_of_constants_has_few_terms():
     assert synth.prove("nat n; skip", post="(1 + ln(2) + ln(3))^24", upper="5.1e10", lower="5e10").proved
+
+
+@pytest.mark.parametrize(
+    ("inner", "expected"),
+    [
+        ("y := 0; while (y < 1) { y := 5; break }", 10),
+        ("y := 0; for i in 1..n + 100 { y := 2; { break } [1/2] { y := 3 } }", 4),
+        ("y := toss()", 2),
+        ("y := 0; set()", 14),
+    ],
+    ids=["while", "for", "result", "return"],
+)
+def test_what_is_assigned_before_an_early_exit_counts_in_the_next_round(inner, expected):
+    text = """nat n; nat s; nat y;
+    proc toss(): nat { while (true) { { return 1 } [1/2] { skip } } }
+    proc set() { while (y < 9) { { y := 7; return } [1/2] { skip } } }
+    n := 0; s := 0; y := 0; while (n < 3) { s := s + y; n := n + 1; INNER }"""
+    result = synth.bound(text.replace("INNER", inner), post="s")
+    assert result.lower == pytest.approx(expected) and result.upper == pytest.approx(expected)
+
+
+def test_every_line_end_ends_a_comment():
+    assert synth.bound("nat x; x := 0 # none\u2028x := 1", post="x").lower == 1
+
+
+@pytest.mark.parametrize("word", ["true", "false", "infinity"])
+@pytest.mark.parametrize(
+    "form", ["nat %s; skip", "const %s := 3; skip", "proc f(nat %s) { skip }", "for %s in 1..2 { skip }"]
+)
+def test_a_word_for_a_value_is_no_name(form, word):
+    with pytest.raises(synth.InputError, match="is a value"):
+        synth.bound(form % word, post=1)
+
+
+@pytest.mark.parametrize("side", ["lower", "upper"])
+def test_a_counter_whose_powers_overflow_a_double_is_refused(side):
+    with pytest.raises(Unsupported):
+        moments.packed_arrival(side, 0, np.array([0, 100_000]), [np.array([0, 1e-250])] * 64)

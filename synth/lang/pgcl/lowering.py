@@ -43,6 +43,13 @@ class _Relevance:
         self.after: dict[Statement, Names] = {}
         self.at_head: dict[Loop | Nondeterministic, Names] = {}
 
+    def program(self, block: Block, needed: Names) -> Names:
+        """Each pass takes each statement once. The last one changes nothing, so all its sets fit each other."""
+        while True:
+            before, found = dict(self.at_head), self.block(block, needed)
+            if before == self.at_head:
+                return found
+
     def block(self, block: Block, needed: Names) -> Names:
         for statement in reversed(block):
             self.after[statement] = needed
@@ -77,12 +84,9 @@ class _Relevance:
             case Call():
                 raise Unsupported("recursion")
             case Loop(guard, checks, body):
-                # Starting from the last result keeps nested loops from costing a factor each.
                 head = self.block(checks, needed | guard.names | self.observed.get(statement, needed))
                 head |= self.at_head.get(statement, head)
-                while head != self.at_head.get(statement):
-                    self.at_head[statement] = head
-                    head |= self.block(body, head)
+                self.at_head[statement] = head = head | self.block(body, head)
                 self.block(checks, head)
                 return head
         return needed
@@ -292,7 +296,7 @@ def lower(
     own = [loop for loop in loops if not loop.hidden]
     starts: list[Loop | Nondeterministic] = [*own, *points, *(loop for loop in loops if loop.hidden)]
     relevance, places = _Relevance(dict(zip(own, observed))), {start: index for index, start in enumerate(starts, 1)}
-    at_entry = relevance.block(program, post.names)
+    at_entry = relevance.program(program, post.names)
 
     def run(guard: Expr, rest: _Rest | None) -> _Step:
         step, paths = (

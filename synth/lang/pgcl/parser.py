@@ -65,7 +65,9 @@ def _parse(rule: str, source: Source, begin: int = 0, end: int | None = None) ->
             except lark.UnexpectedToken:
                 if not token.isidentifier():
                     raise
-                parsing.feed_token(token.update("NAME"))  # no word is reserved
+                if token in ("true", "false", "infinity") and "NAME" in parsing.accepts():
+                    raise InputError(f"'{token}' is a value, not a name", Span(source, token.start_pos)) from None
+                parsing.feed_token(token.update("NAME"))  # no other word is reserved
             if _too_deep(state.value_stack, levels):
                 raise InputError(syntax.TOO_DEEP, Span(source, token.start_pos))
             previous = token.value

@@ -15,6 +15,7 @@ from typing import Any
 from synth.algebra import expansions
 from synth.algebra import expr as ex
 from synth.base import rationals
+from synth.base.errors import Unsupported
 from synth.base.rationals import INFINITY, Q
 from synth.lang.problem import SIDES, Part, Side, Task
 from synth.model import counters
@@ -63,9 +64,10 @@ def packed_arrival(side: Side, power: int, added: Any, higher: Sequence[Any]) ->
     """Moved outward by more than its roundings. A tiny upper gain is raised, so that no product with it is 0."""
     import numpy as np
 
-    with np.errstate(over="ignore", invalid="ignore"):
-        total = sum(math.comb(power + k, k) * added.astype(float) ** k * x for k, x in enumerate(higher, 1))
-    total = np.where(added > 0, total, 0)
+    if (2 * int(added.max())) ** len(higher) * 2**power > _CAP:  # it bounds each factor below, so nothing overflows
+        raise Unsupported("a step adds too much to a counter for the floating-point path")
+    rows = (np.where(added > 0, x, 0) for x in higher)
+    total = sum(math.comb(power + k, k) * added.astype(float) ** k * x for k, x in enumerate(rows, 1))
     if side == "lower":
         return np.minimum(total * (1 - 2.0**-40), float(_CAP))
     return np.where(total > 0, np.maximum(total * (1 + 2.0**-40), 1e-200), 0)

@@ -117,7 +117,7 @@ class _Table:
     def _upper(self, batch: Batch, rows: Array, following: Array, active: Array, found: _Findings) -> None:
         own, count = self.columns["upper"][rows], len(rows)
         expected = batch.gain + np.bincount(batch.source, batch.chance * following, count)
-        unsure = active & ((own < expected * (1 + relative_error(self.system, batch.terms))) | (own == 0))
+        unsure = active & (~(own >= expected * (1 + relative_error(self.system, batch.terms))) | (own == 0))
         if self.system.must_end:
             self.nowhere(rows[unsure & (expected > 0)], "superinvariance")
             self.nowhere(rows[active & (own < np.inf) & ((own == 0) | batch.diverges)], "the run never gets stuck")
