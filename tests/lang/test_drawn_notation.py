@@ -107,7 +107,8 @@ class Drawing:
                 return f"{a} [1/3] {b}", f"if unif(0, 2) == 0:\n{first}else:\n{second}"
 
 
-def drawn(seed):
+def drawn(seed, twice=False):
+    """If it runs `twice`, a loop is its body, and what that leaves in `y` matters only to the next round."""
     chance, procedures = random.Random(seed), []
     text, python, shared = "int x; nat y; nat fuel; int a[3];\n", "", " global x, y, fuel\n"
     for name in ("ask", "act", "pick"):
@@ -117,11 +118,20 @@ def drawn(seed):
         text += f"proc {name}(nat n){sort} {{ nat k; {body}; {last} }}\n"
         python += f"def {name}(n):\n{shared} n, k = nat(n), 0\n{code} {last}\n"
         procedures.append(name)
-    body, code = Drawing(chance, ["x", "y"], procedures).block(3)
+    main = Drawing(chance, ["x", "y"], procedures)
+    if twice:
+        main.loops = 1
+        (inner, code), (last, python_last) = main.block(1), main.assign(main.value(1))
+        inner = f"while (y < 9 & fuel < 2) {{ fuel := fuel + 1; {inner}; {last}; break }}"
+        body = f"nat r; r := 0; while (r < 2) {{ r := r + 1; tick(y); y := 0; fuel := 0; {inner} }}"
+        code = f"while y < 9 and fuel < 2:\n fuel += 1\n{code}{indented(python_last)} break\n"
+        code = indented("for r in range(2):\n tick(y)\n y = fuel = 0\n" + indented(code))
+    else:
+        body, code = main.block(3)
     return text + body, f"{python}def main():\n{shared}{code}"
 
 
-def expectation(python, x):
+def expectation(python, x, post):
     """None if there are too many runs."""
     code, total, waiting = compile(python + "main()", "drawn", "exec"), Fraction(0), [[]]
     for _ in range(MOST_RUNS):
@@ -144,19 +154,20 @@ def expectation(python, x):
             "nat": lambda v: max(v, 0),
         }
         exec(code, state)
-        total += Fraction(eval(POST, state) + sum(ticks), math.prod(widths))
+        total += Fraction(eval(post, state) + sum(ticks), math.prod(widths))
         if not waiting:
             return total
     return None
 
 
 @pytest.mark.parametrize("seed", range(100, 100 + PROGRAMS))
-def test_a_drawn_program(seed):
-    (text, python), x = drawn(seed), seed % 4 - 1
-    if (value := expectation(python, x)) is None:
+@pytest.mark.parametrize("twice", [False, True])
+def test_a_drawn_program(seed, twice):
+    (text, python), x, post = drawn(seed, twice), seed % 4 - 1, "0" if twice else POST
+    if (value := expectation(python, x, post)) is None:
         return
     try:
-        result = synth.bound(text, post=POST, at={"x": x, "y": 1, "fuel": 0}, ticks=True, engine="chain", precision=0)
+        result = synth.bound(text, post=post, at={"x": x, "y": 1, "fuel": 0}, ticks=True, engine="chain", precision=0)
     except synth.InputError as error:
         assert "assign its result first" in error.cause, text
     else:
