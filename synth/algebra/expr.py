@@ -252,8 +252,10 @@ def root(base: Expr, exponent: Expr) -> Expr:
         return exp(base.args[0] * exponent)
     if base.names or exponent.names:
         return _binary("root", base, exponent)
-    if base is ONE or le(base, 0) is TRUE:
-        return ONE if base is ONE else ZERO
+    if base is ONE:
+        return ONE
+    if le(base, 0) is TRUE:
+        return power(base, whole) if eq(whole := floor(exponent), exponent) is TRUE else ZERO
     exponents = radicals.exponents(node := _binary("root", base, exponent))
     return node if exponents is None else _radical(exponents)
 

@@ -80,7 +80,6 @@ class _Area:
 
     def _piece(self, shape: Shape, polynomial: Polynomial, low: End, high: End) -> Expr:
         draw, base = self.draw, shape.base
-        self.needs.append(~ex.eq(base, 0))
         if shape.argument is not None:
             if draw.law != "uniform" or not self.discrete or low is None or high is None:
                 raise Unsupported(f"a harmonic number reads a {draw.law} sample")
@@ -108,6 +107,7 @@ class _Area:
         reading = ex.walk((e,), lambda node: self.name in node.names)
         if (atom := next((node for node in reading if node.op in ex.COMPARISONS), None)) is None:
             parts = expansions.expansion(e, self.name).items()
+            self.needs += [~ex.eq(shape.base, 0) for shape, _ in parts]  # also where a power has seemed to cancel
             return ex.total(self._piece(shape, p, low, high) for shape, p in parts if any(c is not ex.ZERO for c in p))
         holds, fails = ex.replace(e, atom, ex.TRUE), ex.replace(e, atom, ex.FALSE)
         if not self.discrete and (linear := _by_logarithm(atom, self.draw.term)) is not None:

@@ -27,7 +27,7 @@ from synth.base.rationals import Q
 Generator = Expr | tuple[Expr, Expr]
 _ARITHMETIC = ("num", "sum", "mul", "inv")
 _MOST_PRODUCTS = 4_000_000
-_HIGHEST_SHIFT = 200
+_HIGHEST_SHIFT, _HIGHEST_SLOPE = 200, 10**5
 _HIGHEST_MULTIPLE = 8
 
 
@@ -183,7 +183,7 @@ class Field:
             factors = (self.known[generator] ** count for generator, count in map(self.units.__getitem__, summands))
             return math.prod(factors, start=self.constant(1))  # type: ignore[call-overload]
         base, (terms, shift) = e.args[0], ex.summands(e.args[1])
-        if base.op != "num" and abs(shift) > _HIGHEST_SHIFT:
+        if (base.op != "num" and abs(shift) > _HIGHEST_SHIFT) or any(abs(w) > _HIGHEST_SLOPE for w, _ in terms):
             raise TooLarge("a power has too high a degree")
         first = self.constant(rationals.power(base.data, shift)) if base.op == "num" else self.of(base) ** int(shift)
         powers = (self.known[b, x] ** int(count * w) for b, count in _irreducible(base).items() for w, x in terms)

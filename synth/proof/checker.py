@@ -55,6 +55,8 @@ def _formula(task: Task, proof: Lemma, start: Expr, goals: Sequence[Goal]) -> It
     outside, fitting = lemmas.known(read, proof.lemmas), all(goal.side == side and goal.each is None for goal in goals)
     if isinstance(proof, Subinvariant):
         require(fitting, "a subinvariant bounds from below")
+        switching = proof.limit is not None and any(names_choices(lemma, side) for lemma in proof.lemmas)
+        require(not switching, "one scheduler attains the limit")
         extended = subinvariance.extended(read, proof)
         own = subinvariance.obligations(extended, proof, outside)
         claims = (_follows(goal, subinvariance.entry_value(extended, proof, outside), proof.limit) for goal in goals)

@@ -32,6 +32,17 @@ def lemmas():
     )
 
 
+def switching():
+    """Waiting for `M` rounds before the lemma takes over is another scheduler for each `M`."""
+    text = "nat c; nat x; while (c = 0) { { x := x + 1 } [] { { c := 1 } [1 - 1/(x + 2)] { diverge } } }"
+    going = replace(below("1 - 1/(x + 2)", "bounded time", ranking=("1",)), scheduler=("1",))
+    waiting = replace(below("1 - 1/(M + 2)", "bounded time", ranking=("M - x",)), regions=("x < M",))
+    problem = pgcl(text, assume="c = 0 & x = 0", lower="1", nondeterminism="max")
+    yield forge(
+        "one scheduler attains the limit", problem, replace(waiting, limit="M", scheduler=("0",), lemmas=(going,))
+    )
+
+
 def _moments(side, *columns, rows=_ROWS, beyond=None):
     facts = (Fact(side),)
     return Moments(facts, "n", tuple(replace(exact(facts, *c, states=rows), facts=()) for c in columns), beyond)

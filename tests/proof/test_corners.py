@@ -8,6 +8,7 @@ import pytest
 from support import command
 
 import synth
+from synth.algebra import expr as ex
 from synth.base.errors import Unsupported
 from synth.proof.tables import moments
 
@@ -135,3 +136,16 @@ def test_a_word_for_a_value_is_no_name(form, word):
 def test_a_counter_whose_powers_overflow_a_double_is_refused(side):
     with pytest.raises(Unsupported):
         moments.packed_arrival(side, 0, np.array([0, 100_000]), [np.array([0, 1e-250])] * 64)
+
+
+@pytest.mark.parametrize("post", ["q^(t - 1)", "q^(t - 1) + q^(t + 1) - q*q^t"])
+@pytest.mark.parametrize("declared", ["const q := 0", "real q"])
+def test_a_power_of_0_counts_in_an_expectation(declared, post):
+    text, assumed = f"{declared}; nat n; int t; t := unif(1, n)", "n >= 1 & q = 0"
+    assert not synth.prove(text, post=post, assume=assumed, upper=0, timeout=3).proved
+
+
+def test_an_integer_in_irrational_form_is_not_taken_for_a_fraction():
+    three = ex.num(3) + ex.root(ex.num(8), ex.num(F(1, 2)))
+    with pytest.raises(Unsupported):
+        ex.root(ex.num(-1), ex.root(three, ex.num(F(1, 2))) - ex.root(ex.num(2), ex.num(F(1, 2))))

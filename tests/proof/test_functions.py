@@ -24,6 +24,9 @@ calls = st.one_of(
     st.builds(ex.harmonic, integers),
     st.builds(lambda e: ex.power(ex.num(Q(2, 3)), e), integers),
 )
+vanishing = st.sampled_from([ex.log(X + 8, ex.num(2)) - ex.ln(X + 8) / ex.ln(ex.num(2)), ex.log(ex.ONE, X), ex.ZERO])
+calls |= st.builds(lambda base, zero, e: ex.root(base, zero + e), reals, vanishing, integers | st.just(ex.num(Q(1, 2))))
+calls |= st.builds(ex.log, reals, st.sampled_from([ex.num(3), X]))
 sums = st.lists(st.tuples(st.integers(-3, 3), calls), min_size=1, max_size=4).map(ex.linear)
 
 
@@ -52,10 +55,17 @@ def ball(e, state):
         case "le" | "lt" | "eq":
             sign = 0 if x.is_zero() else 1 if x > 0 else -1 if x < 0 else None
             return None if sign is None else sign in {"le": (-1, 0), "lt": (-1,), "eq": (0,)}[e.op]
+    if e.op == "root":
+        whole = args[1].unique_fmpz() if args[1].rad() < 1e-50 else None
+        if whole is not None:
+            return arb(not whole) if x.is_zero() else x**whole
+        return x ** args[1] if x > 0 else arb(0)
     return {
+        "log": lambda: x.log() / args[1].log() if x > 0 and args[1] > 0 and args[1] != 1 else arb(0),
+        "floor": x.floor,
         "mul": lambda: x * args[1],
         "inv": lambda: arb(0) if x.is_zero() else 1 / x,
-        "pow": lambda: x ** args[1],
+        "pow": lambda: arb(args[1].is_zero()) if x.is_zero() else x ** args[1],
         "exp": x.exp,
         "ln": lambda: x.log() if x > 0 else arb(0) if x <= 0 else arb(0, 10**9),
         "harmonic": lambda: sum((arb(1) / k for k in range(1, int(x.unique_fmpz()) + 1)), arb(0)),

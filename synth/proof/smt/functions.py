@@ -122,6 +122,8 @@ class Abstraction:
             raise Unsupported("an integral has no closed form")
         if node.op == "log":  # also where one of the three is 0 for want of a value
             return self.of(ex.ln(node.args[0]) / ex.ln(node.args[1]))
+        if node.op == "root" and args[1].sort == "int":  # the exponent has collapsed on the way
+            return self.of(ex.power(*args))
         if node.op in ex.COMPARISONS:
             self._through_the_product(node.args[0])
         if node.op not in ex.IRRATIONAL and (node.names or node.op != "pow"):

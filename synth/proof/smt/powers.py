@@ -113,7 +113,8 @@ def root_facts(unknown: Expr, base: Expr, exponent: Expr) -> list[Expr]:
     below, above = ex.power(base, whole), ex.power(base, whole + 1)
     between = ex.between(ex.minimum(below, above), unknown, ex.maximum(below, above))
     facts = [ex.implies(ex.eq(whole, exponent), ex.eq(unknown, below)), ex.implies(ex.lt(0, base), between)]
-    if exponent.op == "num" and max(abs(exponent.data.numerator), exponent.data.denominator) <= _SYMBOLIC_STEPS:
+    fraction = exponent.op == "num" and exponent.sort == "real"
+    if fraction and max(abs(exponent.data.numerator), exponent.data.denominator) <= _SYMBOLIC_STEPS:
         raised = ex.eq(
             ex.power(unknown, ex.num(exponent.data.denominator)), ex.power(base, ex.num(exponent.data.numerator))
         )

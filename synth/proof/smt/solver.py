@@ -180,6 +180,8 @@ def solve(formula: Expr, seconds: float = 10**6, sectors: tuple[Sector, ...] = (
         return _directly(formula, seconds)
     if by_balls and (decided := _by_balls(formula, deadline)) is not None:
         return decided
+    if "mean" in operations:
+        return Answer("unknown", {})
     if not sectors and (answer := _directly(formula, min(seconds, _GLANCE))).status != "unknown":
         return answer
     for share in (min(seconds / 2, _FIRST_ROUND), seconds):

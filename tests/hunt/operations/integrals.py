@@ -74,7 +74,14 @@ def _mean_at(tree, draw, state):
 def sums(rng):
     """Over a uniform integer, whose ends may read the state."""
     source, tree = _integrand(rng, "k", "w", huge=True)
-    tree = ("*", tree, rng.choice([("^", rng.choice(_BASES), "k")] * 4 + [("harmonic", (rng.choice("+-"), "a", "k"))]))
+    tree = (
+        "*",
+        tree,
+        rng.choice(
+            [("^", rng.choice(_BASES), ("+", "k", shift)) for shift in (0, 0, 1, -1)]
+            + [("harmonic", (rng.choice("+-"), "a", "k"))]
+        ),
+    )
     low, state = rng.choice([0, -3, "a", ("-", "b", 1)]), source.state()
     high = ("+", low, rng.choice([0, 4, ("abs", "b")]))
     points = range(reference.evaluate(low, state), reference.evaluate(high, state) + 1)
