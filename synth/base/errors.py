@@ -64,6 +64,17 @@ class TooLarge(Unsupported):
     """A number or a formula has passed a stated limit."""
 
 
+class OutOfLayout(Exception):
+    """A variable has values for which its field in a packed state is too narrow."""
+
+    def __init__(self, name: str, low: int, high: int) -> None:
+        super().__init__(f"values of {name} from {low} to {high} do not fit the table")
+        self.name, self.low, self.high = name, low, high
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return OutOfLayout, (self.name, self.low, self.high)
+
+
 class InternalError(Exception):
     """A fault of the product's own."""
 

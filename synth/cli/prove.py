@@ -83,7 +83,8 @@ def _run(
     lower, upper, side = given.pop("lower", None), given.pop("upper", None), given.pop("side", None)
     given["properties"] = given["properties"] and Path(given["properties"])
     job = requests.for_sides(requests.job(mode, Path(file), cast(requests.Options, given), lower, upper), side)
-    job = replace(job, keep_proofs=certificate is not None or scheduler_out is not None)
+    named = scheduler_out is not None
+    job = replace(job, keep_proofs=certificate is not None or named, name_choices=named)
     if job.problem.properties is not None and job.problem.property is None:
         from synth.runs import property_files
 

@@ -89,7 +89,8 @@ def _proof(proof: Explanation, verbose: bool) -> None:
         if len(cases) > _MOST_PIECES and not verbose:
             _field("", f"+ {len(cases) - _MOST_PIECES} more pieces (in full with --verbose)")
     if proof.engine == "chain":
-        _field("table", f"{proof.states:,} states; probability {proof.escape:.6g} escapes the region")
+        escape = "" if proof.escape is None else f"; probability {proof.escape:.6g} escapes the region"
+        _field("table", f"{proof.states:,} states{escape}")
     for index, line in enumerate(proof.scheduler):
         _field("" if index else "scheduler", line, verbose)
     _field("rule", proof.rule + (f" ({proof.side_condition})" if proof.side_condition else ""), verbose)

@@ -20,9 +20,8 @@ from synth.base.rationals import Q
 from synth.lang.scope import Scope
 from synth.lang.syntax import Node
 from synth.lang.terms import Terms, as_number, stored
-from synth.model.system import Command, Fault, Outcome
+from synth.model.system import HEAD, Command, Fault, Outcome
 
-HEAD = 1
 Mode = Literal["uniform", "scheduler", "rates"]
 _TOLERANCE = Q(1, 100_000)
 """How far PRISM lets the weights of a command miss 1."""
@@ -109,6 +108,21 @@ class Network:
             return edge.guard & (ex.disj(ex.lt(0, branch.weight) for branch in edge.branches) if racing else ex.TRUE)
 
         return ~ex.disj(ex.conj(ex.disj(map(moves, factor)) for factor in sync.factors) for sync in self.syncs)
+
+    def branching(self) -> Network:
+        """The network in which a scheduler picks among the branches that can happen, so that it picks the path."""
+
+        def arms(edge: Edge) -> list[Edge]:
+            return [
+                Edge(edge.guard & ex.lt(0, branch.weight), [branch._replace(weight=ex.ONE)], (), edge.span)
+                for branch in edge.branches
+            ]
+
+        syncs, faults = [], list(self.faults)
+        for sync in self.syncs:
+            syncs.append(Sync(sync.label, [[arm for edge in f for arm in arms(edge)] for f in sync.factors]))
+            faults += [fault.under(e.guard & sync.enabled) for f in sync.factors for e in f for fault in e.faults]
+        return replace(self, mode="scheduler", syncs=syncs, faults=faults)
 
     def admits(self, name: str, value: Expr) -> Expr:
         _, low, high = self.ranges[name]

@@ -14,10 +14,11 @@ from synth.algebra import expr as ex
 from synth.algebra import intervals
 from synth.algebra.expr import Expr
 from synth.algebra.variables import Variable
-from synth.base.errors import InputError, Span
+from synth.base.errors import InputError, Span, Unsupported
 from synth.base.rationals import Q
-from synth.lang.network import HEAD, Branch, Edge, Effect, Network, Sync
-from synth.model.system import END, Action, Fault, Location, Outcome, System, always
+from synth.lang.network import Branch, Edge, Effect, Network, Sync
+from synth.lang.problem import Clock
+from synth.model.system import END, HEAD, Action, Fault, Location, Outcome, System, always
 
 Amount = tuple[Expr, Sequence[Fault]]
 NOTHING: Amount = (ex.ZERO, ())
@@ -38,14 +39,24 @@ class Reward:
 
 @dataclass(frozen=True)
 class Window:
-    """The steps so far, or a reward so far, lie between two ends. An end is a number, and whether it is excluded.
+    """The steps, a reward or the time so far lie between two ends. An end is a number, and whether it is excluded.
 
-    The ends of steps are integers, and never excluded.
+    The ends of steps are integers, and never excluded. No counter can hold the time.
     """
 
     reward: Reward | None
     low: tuple[Q, bool] | None
     high: tuple[Q, bool] | None
+    timed: bool = False
+
+    @property
+    def clock(self) -> Clock:
+        return "time" if self.timed else "steps" if self.reward is None else "payments"
+
+    @property
+    def waits(self) -> bool:
+        """Whether the start of a run may lie before the window."""
+        return self.low is not None and (self.low[0] > 0 or self.low[1])
 
 
 @dataclass(frozen=True)
@@ -128,7 +139,7 @@ class Builder:
 
         self.effects.append(effect)
 
-    def _scale(self, reward: Reward) -> int | None:
+    def scale(self, reward: Reward) -> int | None:
         """A number by which each payment is an integer."""
         stages = (
             s for sync in self.network.syncs for f in sync.factors for e in f for b in e.branches for s in b.assignments
@@ -142,7 +153,9 @@ class Builder:
 
     def _window(self, window: Window, alone: bool) -> tuple[Expr, Expr]:
         """Where a state lies within the window, and where no later state can."""
-        scale, (low, low_open) = 1 if window.reward is None else self._scale(window.reward), window.low or (Q(0), False)
+        if window.timed:
+            raise Unsupported("a time bound beside another bound, or beside a condition `||`")
+        scale, (low, low_open) = 1 if window.reward is None else self.scale(window.reward), window.low or (Q(0), False)
         last = window.high[0] if window.high else low
         top = max(0, math.floor(last * (scale or 1)) + (window.reward is not None or not alone))
         name = "steps_taken" if window.reward is None else "reward_so_far"
@@ -175,12 +188,17 @@ class Builder:
 
     def spent_until(self, reward: Reward, reached: Expr) -> Expr:
         """A variable that adds up a reward, until a condition holds."""
-        scale = self._scale(reward)
+        scale = self.scale(reward)
         total = self._variable("reward_so_far", "int" if scale else "real", 0, None)
         self._track(
             total, lambda paid: total + ex.ite(reached, 0, ex.floor(paid * scale) if scale else paid), reward, False
         )
         return total / (scale or 1)
+
+    def keep_last_payment(self, reward: Reward, scale: int, top: int) -> None:
+        """Add a variable for what the last step has paid, in units of `1/scale`, and up to a greatest value."""
+        last = self._variable("last_payment", "int", 0, top)
+        self._track(last, lambda paid: ex.minimum(ex.floor(paid * scale), top), reward)
 
     def _actions(self, going: Expr, reward: Reward | None) -> list[Action]:
         network, actions = self.network, []

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 Side = Literal["lower", "upper"]
 Aggregate = Literal["all", "min", "max"]
+Clock = Literal["steps", "time", "payments"]
 SIDES: tuple[Side, Side] = ("lower", "upper")
 LANGUAGES = ("pgcl", "prism", "jani")
 
@@ -31,6 +32,8 @@ class Problem:
     """Only text, so that a certificate can hold it. `observed` names, for each loop, variables not to drop.
 
     With `split`, a gain x may be negative, and counts as `(x + g) - g`: with `g = max(-x, 0)`, or `g = x^2 + 1`.
+    `nested` has a plain condition for each of the first conditions that hold an operator. It stands in for that one,
+    and the checker shows that the two agree. With `printing`, a `print` filter is asked in its own states.
     """
 
     language: str
@@ -50,6 +53,8 @@ class Problem:
     nondeterminism: Literal["all", "min", "max"] = "all"
     subtraction: Literal["exact", "truncated"] = "exact"
     split: Literal["parts", "squares"] | None = None
+    nested: tuple[str, ...] = ()
+    printing: bool = False
 
     def source(self) -> Source:
         return Source(self.name, self.text)
@@ -78,16 +83,44 @@ class Bound:
 
 
 @dataclass(frozen=True)
+class Phase:
+    """A system that runs for some `length`. A run that comes to one of its final states gets that state's worth."""
+
+    system: System
+    length: Any
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """Phases, one after the other. Then a state is worth `last`: a formula, or its value in a system without a bound.
+
+    The first phase moves wherever a later one does. Only a probability has final states, or more than one phase.
+    For `payments`, the last variable holds what the last step has paid, and a run is lost once they pass the length.
+    """
+
+    clock: Clock
+    phases: tuple[Phase, ...]
+    last: Expr | System
+
+
+@dataclass(frozen=True)
 class Part:
     """One expectation, asked in the initial states or else in the reachable states that satisfy `among`.
 
     `unrolled` makes a system of the same value in which loops of coin flips stand for the unbounded samples.
+
+    Only a `total` is the total reward of its system, and its `horizon` may give the same value without a counter. A
+    `timed` part has its value from the horizon alone, and its system is the first phase's. For the `long run`, the
+    value is the system's average reward. The system reads only the first `stage` texts of `Problem.nested`.
     """
 
     system: System
     among: Expr | None = None
     is_probability: bool = False
     unrolled: Callable[[], System] | None = None
+    kind: Literal["total", "timed", "long run"] = "total"
+    horizon: Callable[[], Horizon | None] = lambda: None
+    stage: int = 0
 
 
 @dataclass(frozen=True)
@@ -101,14 +134,29 @@ class Filter:
 
 
 @dataclass(frozen=True)
+class Nested:
+    """A `condition` that reads parts and filters, and the plain one that the systems read in its place."""
+
+    condition: Expr
+    faults: tuple[Fault, ...]
+    plain: Expr
+
+
+@dataclass(frozen=True)
 class Formula:
-    """`value` reads the state, and variables that stand for parts and filters. It has none where a fault holds."""
+    """`value` reads the state, and variables that stand for parts and filters. It has none where a fault holds.
+
+    It means what was asked only if each of the `nested` conditions agrees with its plain one in all reachable states.
+    `prints` has the kind of each filter that asks for a list of states.
+    """
 
     value: Expr
     parts: dict[str, Part]
     faults: tuple[Fault, ...] = ()
     filters: dict[str, Filter] = field(default_factory=dict)
     among: Expr | None = None
+    nested: tuple[Nested, ...] = ()
+    prints: tuple[str, ...] = ()
 
 
 def part_name(number: int) -> str:

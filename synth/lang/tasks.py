@@ -5,11 +5,11 @@ from __future__ import annotations
 import functools
 import importlib
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 from synth.algebra import expr as ex
 from synth.algebra import intervals
-from synth.algebra.evaluation import evaluator
 from synth.algebra.expr import Expr
 from synth.algebra.variables import Variable
 from synth.base.errors import InputError, Source, Span, TooLarge, Unsupported
@@ -18,7 +18,6 @@ from synth.lang.pgcl import parser
 from synth.lang.problem import LANGUAGES, SIDES, Bound, Part, Problem, Question, Reading, Side, Task
 from synth.lang.scope import Scope, bindings
 from synth.lang.terms import Terms, as_number, unknown_name
-from synth.model import states
 from synth.model.system import ENTRY, Fault
 
 
@@ -99,17 +98,15 @@ def _reachable(reading: Reading, initial: Expr) -> Callable[[Expr], list[tuple[A
     variables = list(reading.scope.variables.values())
 
     @functools.cache
-    def everywhere() -> list[tuple[Any, ...]]:
-        assert reading.dynamics is not None
-        found = states.reachable(reading.dynamics(), intervals.finite_states(initial, variables))
-        return sorted(values for place, values in found if place != ENTRY)
-
-    @functools.cache
     def among(condition: Expr) -> list[tuple[Any, ...]]:
         if initial is ex.TRUE:
             return sorted(intervals.finite_states(condition, variables))
-        holds = evaluator([condition], [variable.name for variable in variables])
-        return [state for state in everywhere() if holds(state)[0]]
+        from synth.model import reachable  # which loads NumPy
+
+        if condition is not ex.TRUE:
+            return reachable.satisfying(condition, variables, among(ex.TRUE))
+        assert reading.dynamics is not None
+        return reachable.states(reading.dynamics(), intervals.finite_states(initial, variables))
 
     return among
 
@@ -130,9 +127,11 @@ def _question(problem: Problem) -> Question:
         conditions.append(terms.condition(node))
         faults += terms.faults
     initial, claims = ex.conj(conditions), _claims(problem, reading, faults)
-    among, value = _reachable(reading, initial), reading.formula.value
+    # The reachable states do not depend on the nested conditions, so they are found once for all stages.
+    among = load(replace(problem, nested=())).states_among if problem.nested else _reachable(reading, initial)
+    value = reading.formula.value
     direct = value.op == "var" and value.data in parts and len(parts) == 1
-    direct = direct and not reading.formula.faults and reading.formula.among is None
+    direct = direct and not reading.formula.faults and reading.formula.among is None and not reading.formula.nested
 
     def task(part: Part) -> Task:
         if direct:

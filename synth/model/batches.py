@@ -52,6 +52,8 @@ class Batch:
     overlap: bool
     above_one: bool
     """Whether any step can end the run with a postexpectation above 1."""
+    rate: Array
+    """The sum of the choice's rates in a race, and 1 in a system without one."""
 
 
 class _Branches(NamedTuple):
@@ -294,6 +296,7 @@ class _Expansion:
             self.count, source, targets, chance, self.faulty, np.repeat(np.arange(self.count), sizes), number, gain,
             totals[END] + totals[_SHORT] > 0, (totals[DIVERGE] > 0) | (terms == 0), totals[_SHORT] > 0,
             np.asarray(terms), dividing and self.rent is None, self.above_one,
+            np.ones(count) if self.rent is None else whole,
         )  # fmt: skip
 
 
@@ -321,6 +324,13 @@ class BatchStepper:
                 if count == 1:
                     raise TooLarge(f"a state has more than {limits.SUCCESSORS} successors") from None
                 self.rows = max(1, count * _EDGES_AT_ONCE // crowded.args[0])
+
+    def steps(self, keys: Keys) -> Iterator[tuple[int, Batch]]:
+        """Those from all states, each batch with the row of its first."""
+        start = 0
+        while start < len(keys[0]):
+            yield start, (batch := self.step(select(keys, slice(start, None))))
+            start += batch.count
 
     def _step(self, keys: Keys) -> Batch:
         expansion = _Expansion(self.system, self.layout, keys)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from synth.algebra.arrays import WORD, Array, Frame, Whole
-from synth.base.errors import Unsupported
+from synth.base.errors import OutOfLayout, Unsupported
 from synth.model.states import State
 from synth.model.system import System
 
@@ -22,15 +22,6 @@ _WORD_BITS = 62
 _DIRECT_BITS = 26
 _MOST_PROBES = 300
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
-
-
-class OutOfLayout(Exception):
-    def __init__(self, name: str, low: int, high: int) -> None:
-        super().__init__(f"values of {name} from {low} to {high} do not fit the table")
-        self.name, self.low, self.high = name, low, high
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return OutOfLayout, (self.name, self.low, self.high)
 
 
 class Layout:

@@ -18,7 +18,7 @@ from synth.base import limits
 from synth.base.errors import TooLarge, Unsupported
 from synth.base.rationals import Q
 from synth.model import dispatch, listing
-from synth.model.system import DIVERGE, END, ENTRY, Command, Fault, Location, System
+from synth.model.system import DIVERGE, END, Command, Fault, Location, System
 
 State = tuple[int, tuple[Any, ...]]
 """A location, and the values of its variables."""
@@ -233,19 +233,3 @@ class Stepper:
         """One for each choice of a scheduler, or else just one. Raises `FaultReached` if a step has no meaning."""
         place = self.places[state[0]]
         return [self._step(place, state[1], *choice) for choice in (place.choices(state[1]) or {0: []}).items()]
-
-
-def reachable(system: System, entries: Sequence[tuple[Any, ...]]) -> list[State]:
-    """The states that some scheduler can reach from some states of the entry."""
-    stepper, found = Stepper(system), [(ENTRY, entry) for entry in entries]
-    seen = set(found)
-    for state in found:
-        try:
-            new = {s: None for step in stepper.steps(state) for s in step.successors if s not in seen}
-        except FaultReached as fault:
-            raise fault.error from None
-        seen.update(new)
-        found += new
-        if len(found) > limits.LISTED_STATES:
-            raise TooLarge(f"a filter ranges over a model of more than {limits.LISTED_STATES} states")
-    return found

@@ -22,6 +22,8 @@ from synth.algebra.variables import Draw, Variable
 from synth.base.errors import InputError, NegativeGain, Span
 
 ENTRY, END, DIVERGE = 0, -1, -2
+HEAD = 1
+"""The only loop head of a PRISM or JANI model."""
 Optimum = Literal["all", "min", "max"]
 Integrals = Literal["moments", "continued", "closed", "numeric"]
 """How a formula takes the expectation over a sample that is not uniform: by a stand-in's moments alone; the same for

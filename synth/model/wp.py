@@ -138,6 +138,24 @@ def going_on(group: Sequence[Outcome], value: Callable[[Outcome], Expr]) -> Expr
     return stand_ins.branch_at_means(total, group[0].draws, ())
 
 
+def per_unit(location: Location, value: Callable[[Outcome], Expr]) -> Expr:
+    """The mean for each step of what the outcomes yield, or in a race for each unit of time. For models only."""
+    if location.mode != "rates":
+        return expect(location, value)
+    racing = ((enabled & o.condition, o) for enabled, group in _choices(location) for o in group)
+    return ex.total(ex.ite(condition, o.weight * value(o), 0) for condition, o in racing)
+
+
+def drift(location: Location, value: Expr) -> Expr:
+    """`P h - h`, or in a race `Q h`, for a model that neither stops nor diverges."""
+    return per_unit(location, lambda outcome: ex.substitute(value, outcome.updates) - value)
+
+
+def income(location: Location) -> Expr:
+    """The reward for each step, or in a race for each unit of time."""
+    return location.rent + per_unit(location, lambda outcome: outcome.reward)
+
+
 def _over(location: Location, group: list[Outcome], value: Callable[[Outcome], Expr], damping: Any, mark: str) -> Expr:
     """For outcomes with the same draws."""
     draws, numeric = group[0].draws, location.integrals == "numeric"

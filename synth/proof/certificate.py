@@ -31,14 +31,15 @@ PerLoop = tuple[str, ...]
 class Fact:
     """A bound on one side: the rational `value`, or the problem's own claim. `at` narrows it to one initial state.
 
-    A part of a combination may also be bounded by a `formula`, or by one number for `each` initial state in order.
+    A part of a combination may also be bounded by a `formula`, or by one number for `each` initial state in order:
+    rationals, or little-endian doubles.
     """
 
     side: Side
     value: str | None = None
     at: dict[str, str] | None = None
     formula: str | None = None
-    each: tuple[str, ...] | None = None
+    each: tuple[str, ...] | bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -242,7 +243,70 @@ class Moments:
     method: Literal["moments"] = "moments"
 
 
-PartProof = Subinvariant | Park | ExactTable | PackedTable | Moments
+@dataclass(frozen=True)
+class Growth:
+    """A `weight` above the reward, whose mean grows at most at the relative `rate`."""
+
+    weight: str
+    rate: str
+
+
+@dataclass(frozen=True)
+class Rounds:
+    """For a horizon: the states on which the checker iterates. The table has columns only for a last, unbounded phase.
+
+    The side `scheduled` takes the best choices. Time is uniformised a share `headroom` above the greatest rate, and
+    the Poisson weights are cut off some `deviations` from their mean. The first phase is gone through in legs that end
+    at the `pauses`. A level of a reward bound is computed in blocks of rows, which end at the `cuts`.
+    """
+
+    facts: tuple[Fact, ...]
+    table: PackedTable
+    growth: Growth | None = None
+    scheduled: Side | None = None
+    headroom: str = "1"
+    deviations: int = 0
+    pauses: tuple[str, ...] = ()
+    cuts: tuple[int, ...] = ()
+    method: Literal["rounds"] = "rounds"
+
+
+@dataclass(frozen=True)
+class Foster:
+    """A `weight` that falls outside a finite `core`."""
+
+    weight: str
+    core: str
+
+
+@dataclass(frozen=True)
+class Averages:
+    """For the long run: a table whose columns are gains, and a column of biases of the same kind for each."""
+
+    facts: tuple[Fact, ...]
+    table: Table
+    lower: tuple[str, ...] | bytes | None
+    upper: tuple[str, ...] | bytes | None
+    foster: Foster | None = None
+    method: Literal["averages"] = "averages"
+
+
+@dataclass(frozen=True)
+class Bias:
+    """For one side of the long run: a constant `gain` and its `bias`. A lower bound needs a `weight` and a `constant`."""
+
+    facts: tuple[Fact, ...]
+    safety: PerLoop
+    gain: str
+    bias: str
+    weight: str = "0"
+    constant: str = "0"
+    scheduler: PerLoop | None = None
+    method: Literal["bias"] = "bias"
+
+
+TotalProof = Subinvariant | Park | ExactTable | PackedTable | Moments
+PartProof = TotalProof | Rounds | Averages | Bias
 
 
 @dataclass(frozen=True)
@@ -293,7 +357,9 @@ class _Decoder:
             options = [option for option in args if option is not type(None)]
             if value is None and len(options) < len(args):
                 return None
-            if len(options) > 1:
+            if bytes in options:
+                options = [option for option in options if (option is bytes) == isinstance(value, str)]
+            elif len(options) > 1:
                 options = [
                     option for option in options if isinstance(value, dict) and option.method == value.get("method")
                 ]

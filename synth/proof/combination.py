@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from synth.algebra import expr as ex
@@ -12,7 +13,7 @@ from synth.algebra.expr import Expr
 from synth.base import rationals
 from synth.base.errors import Unsupported
 from synth.base.rationals import INFINITY, Q
-from synth.lang.problem import Bound, Question, opposite
+from synth.lang.problem import SIDES, Bound, Nested, Question, opposite
 from synth.lang.terms import INFINITE, as_number
 from synth.model.system import ENTRY, Fault
 from synth.proof import enclosures, facts
@@ -28,6 +29,9 @@ State = dict[str, Any] | None
 """None stands for all initial states at once, where they are too many to list."""
 
 
+_Case = tuple[Enclosure, ...]
+
+
 def states(question: Question, among: Expr | None) -> list[State]:
     variables = facts.variables(question)
     if among is not None:
@@ -41,6 +45,14 @@ def states(question: Question, among: Expr | None) -> list[State]:
     return [dict(zip(found.names, state)) for state in found.states]
 
 
+def _enclosure(value: Expr, faults: Sequence[Fault], variable: Callable[[str], Enclosure]) -> Enclosure:
+    for fault in faults:
+        surely, maybe = enclosures.enclose(fault.condition, variable)
+        if maybe:
+            raise NoValue(fault.cause, surely)
+    return enclosures.enclose(as_number(value), variable)
+
+
 class Known:
     """`proved` has the facts about each part that the checker has accepted."""
 
@@ -51,6 +63,7 @@ class Known:
             name: [(f, facts.goal(task, f)) for f in found] for (name, task), found in zip(self.tasks.items(), proved)
         }
         self.filtered: dict[str, Enclosure] = {}
+        self.listed: dict[tuple[Any, ...], list[Enclosure]] = {}
         self.rows: dict[str, dict[tuple[Any, ...], int]] = {}
 
     def _bound(self, name: str, fact: Fact, goal: Goal, state: State) -> Any:
@@ -67,7 +80,7 @@ class Known:
             self.rows[name] = {
                 one: row for row, one in enumerate(facts.starts(task.for_tables, facts.admitted(task)).entries())
             }
-        return (goal.each or ())[self.rows[name][entry]]
+        return rationals.extended((goal.each or ())[self.rows[name][entry]])
 
     def _covers(self, name: str, fact: Fact, state: State) -> bool:
         if fact.at is None or state is None:
@@ -98,21 +111,65 @@ class Known:
             found[fact.side] += [] if bound is None else [bound]
         return facts.uncrossed(max(found["lower"]), min(found["upper"]))
 
+    def _column(self, name: str, among: Expr) -> list[Enclosure]:
+        """A variable in each state of a filter. A part inside a filter is asked in just those, in the same order."""
+        listed, names = self.question.states_among(among), list(self.question.scope.variables)
+        if name in names:
+            return [(value, value) for value in map(operator.itemgetter(names.index(name)), listed)]
+        if name not in self.tasks or not listed:
+            return [self._variable(None, name)] * len(listed) if listed else []
+        assert self.tasks[name].listed == listed
+        columns = {side: [end] * len(listed) for side, end in zip(SIDES, self._part(name, None))}
+        for fact, goal in self.goals[name]:
+            if goal.each is not None and fact.at is None:
+                columns[fact.side] = list(map(max if fact.side == "lower" else min, columns[fact.side], goal.each))
+        return list(map(facts.uncrossed, *columns.values()))
+
+    def _in_cases(self, value: Expr, faults: Sequence[Fault], names: list[str], cases: list[_Case]) -> list[Enclosure]:
+        """What holds on the hull of some cases holds in each. So a threshold costs only a bisection of the sorted."""
+        hull = {n: (min(low for low, _ in ends), max(high for _, high in ends)) for n, ends in zip(names, zip(*cases))}
+        try:
+            low, high = _enclosure(value, faults, lambda name: enclosures.exact(hull[name]))
+            if low == high or len(cases) == 1:
+                return [(low, high)] * len(cases)
+        except NoValue:
+            if len(cases) == 1:
+                raise
+        size = (len(cases) + 1) // 2 if value.sort == "bool" or value.op == "ite" else 1
+        groups = (cases[start : start + size] for start in range(0, len(cases), size))
+        return [found for group in groups for found in self._in_cases(value, faults, names, group)]
+
+    def each(self, value: Expr, faults: Sequence[Fault], among: Expr | None) -> list[Enclosure]:
+        """In each initial state, or in each reachable one that satisfies `among`. An end may be a double."""
+        if among is None:
+            return [self.enclosure(value, faults, state) for state in states(self.question, None)]
+        if (key := (value, tuple(faults), among)) not in self.listed:
+            names = sorted(value.names.union(*(fault.condition.names for fault in faults)))
+            columns = [self._column(name, among) for name in names]
+            if value.op == "var" and not faults:
+                self.listed[key] = columns[0]
+            else:
+                cases = list(zip(*columns)) if names else [()] * len(self.question.states_among(among))
+                distinct = sorted(set(cases))
+                found = dict(zip(distinct, self._in_cases(value, faults, names, distinct) if cases else ()))
+                self.listed[key] = [found[case] for case in cases]
+        return self.listed[key]
+
     def _filter(self, name: str) -> Enclosure:
         over = self.formula.filters[name]
-        listed = states(self.question, over.among)
+        listed = states(self.question, None) if over.among is None else self.question.states_among(over.among)
         if None in listed and over.kind not in ("min", "max"):
             raise NoValue("a filter ranges over too many states", False)
         if (not listed and over.kind != "sum") or (over.kind == "state" and len(listed) > 1):
             raise NoValue(f"the filter '{over.kind}' finds {len(listed)} states", True)
-        values = [
-            self.enclosure(over.value, over.faults, state) for state in listed[: 1 if over.kind == "first" else None]
-        ]
+        if over.kind == "first":
+            return self.enclosure(over.value, over.faults, states(self.question, over.among)[0])
+        values = self.each(over.value, over.faults, over.among)
         if over.kind in ("min", "max"):
-            low, high = map(min if over.kind == "min" else max, zip(*values))
-            return low, high
+            return enclosures.exact(tuple(map(min if over.kind == "min" else max, zip(*values))))
         share = Q(1, len(values) if over.kind == "avg" else 1)
-        low, high = (end if abs(end) == INFINITY else end * share for end in enclosures.total(values))
+        whole = enclosures.total(list(map(enclosures.exact, values)))
+        low, high = (end if abs(end) == INFINITY else end * share for end in whole)
         return low, high
 
     def _variable(self, state: State, name: str) -> Enclosure:
@@ -128,12 +185,13 @@ class Known:
         return -INFINITY if low is None else low, INFINITY if high is None else high
 
     def enclosure(self, value: Expr, faults: Sequence[Fault], state: State) -> Enclosure:
-        variable = functools.partial(self._variable, state)
-        for fault in faults:
-            surely, maybe = enclosures.enclose(fault.condition, variable)
-            if maybe:
-                raise NoValue(fault.cause, surely)
-        return enclosures.enclose(as_number(value), variable)
+        return _enclosure(value, faults, functools.partial(self._variable, state))
+
+    def _agrees(self, nested: Nested) -> bool:
+        """The parts of a nested condition read only earlier ones. So if all agree, all systems mean what was asked."""
+        everywhere, inside = self.question.states_among(ex.TRUE), set(self.question.states_among(nested.plain))
+        found = self.each(nested.condition, nested.faults, ex.TRUE)
+        return all(low == high == (state in inside) for state, (low, high) in zip(everywhere, found))
 
     def at(self, state: State) -> Enclosure:
         """The question's value. Raises `NoValue` unless it is known to have one."""
@@ -181,7 +239,7 @@ class Known:
 
     def check(self, kind: Kind, fact: Fact, settle: Settle) -> None:
         """Raise `Rejected` unless a fact about the whole question follows, and settles what `kind` says."""
-        question, among = self.question, self.formula.among
+        question = self.question
         fitting = (fact.value is None) == (kind == "prove") and fact.formula is None and fact.each is None
         require(fitting and (fact.at is None) != (kind == "refute"), "the facts fit the kind of certificate")
         require(
@@ -196,6 +254,14 @@ class Known:
                 ~ex.disj(f.condition for f in question.faults),
             )
         )
+        try:
+            require(all(map(self._agrees, self.formula.nested)), "each nested condition is decided as stated")
+            self._follows(kind, fact, settle)
+        except NoValue as cause:
+            raise Rejected("the question has a value", f"fails: {cause}") from None
+
+    def _follows(self, kind: Kind, fact: Fact, settle: Settle) -> None:
+        question, among = self.question, self.formula.among
         listed = states(question, among)
         if kind == "refute":
             state = (
@@ -215,15 +281,13 @@ class Known:
         ):
             settle(self._symbolically(fact.side, claim))
             return
-        for case in listed:
-            try:
-                reached = self.at(case)[fact.side == "upper"]
-            except NoValue as cause:
-                raise Rejected("the question has a value", f"fails: {cause}") from None
-            require(
-                case is not None or claim is None or not (claim.value.names | claim.infinite.names),
-                "the parts give the claim",
-            )
+        found = [self.at(listed[0])] if kind == "refute" else self.each(self.formula.value, self.formula.faults, among)
+        cases = [(ends[fact.side == "upper"], case) for ends, case in zip(found, listed)]
+        if claim is None or not (claim.value.names | claim.infinite.names):  # then only the worst state matters
+            cases = sorted(cases, key=operator.itemgetter(0), reverse=fact.side == "upper")[:1]
+        else:
+            require(None not in listed, "the parts give the claim")
+        for reached, case in cases:
             wanted = (
                 rationals.from_signed(fact.value or "")
                 if claim is None

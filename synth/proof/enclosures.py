@@ -10,6 +10,7 @@ from typing import Any
 from synth.algebra import balls
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
+from synth.base import rationals
 from synth.base.rationals import INFINITY, Q
 
 Enclosure = tuple[Any, Any]
@@ -22,6 +23,11 @@ class NoValue(Exception):
     def __init__(self, cause: str, certain: bool) -> None:
         super().__init__(cause)
         self.certain = certain
+
+
+def exact(ends: tuple[Any, ...]) -> Enclosure:
+    """With rationals for any finite doubles."""
+    return rationals.extended(ends[0]), rationals.extended(ends[1])
 
 
 def _times(x: Any, y: Any) -> Any:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import struct
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -94,13 +96,22 @@ def witness(asked: Task | Question, fact: Fact) -> dict[str, Any]:
     return state
 
 
+def numbers(each: tuple[str, ...] | bytes) -> tuple[Any, ...]:
+    """A double stands for the rational that it is. It compares exactly, and is converted before any arithmetic."""
+    if isinstance(each, tuple):
+        return tuple(map(rationals.from_ratio, each))
+    found = struct.unpack(f"<{len(each) // 8}d", each[: len(each) // 8 * 8])
+    require(not any(map(math.isnan, found)), "a fact has a number for each initial state")
+    return found
+
+
 def goal(task: Task, fact: Fact) -> Goal:
     start, faults = admitted(task), task.faults
     if fact.at is not None:
         state = witness(task, fact)
         start = ex.conj(ex.eq(v.term, state[v.name]) for v in variables(task))
     if fact.each is not None:
-        return Goal(fact.side, constant(0), start, faults, tuple(map(rationals.from_ratio, fact.each)))
+        return Goal(fact.side, constant(0), start, faults, numbers(fact.each))
     if fact.formula is not None:
         bound, undefined = tasks.claim(task.problem, task.scope, Source("the certificate", fact.formula))
         return Goal(fact.side, bound, start, (*faults, *undefined))
@@ -169,5 +180,7 @@ def starts(task: Task, condition: Expr, *bounds: Bound) -> Starts:
     entry = task.system.locations[ENTRY]
     if task.listed is None:
         return listing(entry.variables, task.system.variables, condition, bounds)
+    if condition is admitted(task):
+        return Starts(entry.names, task.listed, len(entry.names))
     holds = evaluator([ex.conj(p for p in ex.conjuncts(condition) if p.names <= set(entry.names))], entry.names)
     return Starts(entry.names, [state for state in task.listed if holds(state)[0]], len(entry.names))

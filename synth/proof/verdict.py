@@ -43,6 +43,8 @@ class Judgement:
     upper_formula: str | None = None
     about: Statement | None = field(default=None, repr=False, compare=False)
     explanations: tuple[Any, ...] = field(default=(), repr=False)
+    states: tuple[tuple[dict[str, Any], Number, Number], ...] | None = field(default=None, repr=False)
+    """For a `print` filter: each state with its two bounds."""
 
     @property
     def proved(self) -> bool:
@@ -60,6 +62,8 @@ class Accepted:
     part: int | None = None
     explanations: tuple[Any, ...] = ()
     """The search's own words, each with a `side` and a `part`. They are only passed on."""
+    nested: tuple[str, ...] = ()
+    """The plain conditions that the part has read in place of nested ones."""
 
 
 def _witness(problem: Problem, kind: Kind, fact: Fact) -> dict[str, str] | None:
@@ -79,12 +83,15 @@ def accept(problem: Problem, kind: Kind, proof: PartProof, seconds: float = _SEC
 def accept_part(problem: Problem, part: int, proof: PartProof, seconds: float = _SECONDS_AN_OBLIGATION) -> Accepted:
     with checker.checking(seconds) as settle:
         checker.check_part(tasks.load(problem), part, proof, settle)
-    return Accepted("bound", proof.facts, proof, part=part)
+    stage = tasks.load(problem).tasks[part].part.stage
+    return Accepted("bound", proof.facts, proof, part=part, nested=problem.nested[:stage])
 
 
 def known(problem: Problem, parts: Sequence[Accepted]) -> combination.Known:
-    """`parts` must have been accepted for this problem, or for one that differs only in its claims."""
+    """`parts` must have been accepted for this problem, or for one that differs only in its claims and `nested`."""
     question = tasks.load(problem)
+    if any(a.nested != problem.nested[: question.tasks[a.part or 0].part.stage] for a in parts):
+        raise InternalError("a part was bounded for other nested conditions")
     return combination.Known(
         question, [[f for a in parts if a.part == n for f in a.facts] for n in range(len(question.tasks))]
     )

@@ -11,7 +11,7 @@ from typing import Any
 
 from synth.base import machine
 from synth.base.errors import InputError, InternalError
-from synth.engines import cegis, chain, equations, pieces
+from synth.engines import cegis, chain, equations, pieces, timed
 from synth.engines.board import Board
 from synth.engines.job import Engine, Job, Note, Send, Start
 from synth.search import workers
@@ -46,7 +46,10 @@ def _work(
         for warning in loading.warnings(job, question) if job.part is None else ():
             send(Note("warning", warning, warning))
     if job.part is not None or (question.direct and job.mode != "infer"):
-        pkgutil.resolve_name(engine.plan)(Context(job, deadline, send, megabytes, board))
+        if (plan := timed.plan_for(engine, question.tasks[job.part or 0].part)) is not None:
+            pkgutil.resolve_name(plan)(Context(job, deadline, send, megabytes, board))
+        elif first:
+            send(Note("obstacle", f"the {engine.name} engine has no method for this kind of property", "method"))
     elif first and whole is not None:
         whole(replace(job, problem=question.problem), deadline, send)
 

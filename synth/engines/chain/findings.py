@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -33,6 +34,12 @@ def _state(context: Context, sample: Sample, row: int) -> dict[str, Any] | None:
     return context.complete(dict(zip(sample.starts.names, sample.starts.states[row])))
 
 
+def _each(values: Sequence[Any]) -> tuple[str, ...] | bytes:
+    if set(map(type, values)) == {float}:
+        return struct.pack(f"<{len(values)}d", *values)
+    return tuple(rationals.ratio(rationals.extended(value)) for value in values)
+
+
 def _bounds(context: Context, sample: Sample, solved: Solved) -> list[Fact]:
     found = []
     for side, values in solved.values.items():
@@ -43,7 +50,7 @@ def _bounds(context: Context, sample: Sample, solved: Solved) -> list[Fact]:
         one = context.task.one_state_suffices(side)
         row = _extreme(values, greatest=(side == "lower") == one)
         if context.job.part is not None and context.job.mode == "bound" and len(values) > 1 and sample.whole:
-            found.append(Fact(side, each=tuple(rationals.ratio(rationals.extended(value)) for value in values)))
+            found.append(Fact(side, each=_each(values)))
             continue
         exact = all(column[row] == values[row] for column in solved.values.values()) and len(solved.values) == 2
         value = context.shortened(side, values[row], exact)

@@ -36,7 +36,7 @@ def _probes(context: Context) -> Iterator[Sample]:
         yield Sample(Starts(listed, rows, len(entry)), (), whole=False)
 
 
-def _samples(context: Context) -> Iterator[Sample]:
+def samples(context: Context) -> Iterator[Sample]:
     """All initial states if they are finitely many. Else those at which a claim says something, or growing windows."""
     task = context.task
     claims = list(task.claims.values())
@@ -131,7 +131,7 @@ def run(context: Context) -> None:
                 context.note("final", "")
             return
         context.work_on(context.task.for_tables)
-        for sample in _samples(context):
+        for sample in samples(context):
             search, growth = _search(context, sample)
             if (growth is Growth.SOLVED or search.done) and sample.whole and context.job.mode == "bound":
                 context.note("final", "")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.base.errors import InputError, Span
 from synth.lang import operators
@@ -17,7 +18,7 @@ from synth.lang.syntax import Node
 from synth.lang.terms import Terms
 
 _FILTERS = {"values": "range", "∀": "forall", "∃": "exists"}
-_QUERIES = ("Pmin", "Pmax", "Emin", "Emax")
+_QUERIES = ("Pmin", "Pmax", "Emin", "Emax", "Smin", "Smax")
 _PATHS = ("U", "W", "R", "F", "G")
 _MIRRORED = str.maketrans("<>", "><")
 
@@ -61,20 +62,28 @@ class _Property:
                 entry.expression("states"),
                 node,
             )
+        if op in ("∀", "∃"):
+            path = self.path(terms, entry.only("op exp").expression("exp"))
+            return self.operators.quantified(terms, node, path, op == "∀")
         if op not in _QUERIES:
-            what = "LTL" if op in _PATHS else f"the operator {op}" + " (steady state)" * op.startswith("S")
-            raise entry.error(f"unsupported in a property: {what}")
+            raise entry.error(f"unsupported in a property: {'LTL' if op in _PATHS else f'the operator {op}'}")
+        if op.startswith("S"):
+            return self.long_run(terms, entry)
         if op.startswith("E"):
             return self.expected(terms, entry)
         return self.operators.probability([self.path(terms, entry.only("op exp").expression("exp"))], op[1:])  # type: ignore[arg-type]
 
-    def window(self, terms: Terms, bounds: Entry, counted: Reward | None) -> Window:
+    def require_time(self, entry: Entry) -> None:
+        if self.model.network.mode != "rates":
+            raise entry.error("unsupported in a property: a time bound in a model that is no ctmc")
+
+    def window(self, terms: Terms, bounds: Entry, counted: Reward | None, timed: bool = False) -> Window:
         bounds.only("lower lower-exclusive upper upper-exclusive")
         ends = [
             (bounds.expression(key), bounds.flag(f"{key}-exclusive")) if key in bounds else None
             for key in ("lower", "upper")
         ]
-        return operators.window(terms, counted, ends, Node("bounds", (), bounds.span.offset))
+        return operators.window(terms, counted, ends, Node("bounds", (), bounds.span.offset), timed)
 
     def path(self, terms: Terms, node: Node) -> Until:
         def state(part: Node) -> Expr:
@@ -86,10 +95,11 @@ class _Property:
         if node.kind != "operator" or node.text not in _PATHS:
             return operators.until(terms, "U", Node("boolean", text="false"), node, (), state)
         entry, unary = node.parts[0], node.text in "FG"
-        if "time-bounds" in entry:
-            raise entry.error("unsupported in a property: a time bound")
-        entry.only("op step-bounds reward-bounds " + ("exp" if unary else "left right"))
+        entry.only("op step-bounds time-bounds reward-bounds " + ("exp" if unary else "left right"))
         windows = [self.window(terms, entry.entry("step-bounds"), None)] if "step-bounds" in entry else []
+        if "time-bounds" in entry:
+            self.require_time(entry)
+            windows.append(self.window(terms, entry.entry("time-bounds"), None, timed=True))
         for bound in entry.many("reward-bounds"):
             counted = reward(
                 self.model,
@@ -102,20 +112,36 @@ class _Property:
         return operators.until(terms, node.text, left, right, windows, state)
 
     def expected(self, terms: Terms, entry: Entry) -> Expr:
-        if "time-instant" in entry:
-            raise entry.error("unsupported in a property: a time bound")
-        when, optimum = entry.only("op exp accumulate reach step-instant").many("accumulate", str), entry["op"][1:]
-        if "reach" in entry and "step-instant" in entry or not (when or "step-instant" in entry):
-            raise entry.error('unsupported in a property: "reach" beside "step-instant", or without "accumulate"')
-        paid, goal, steps = reward(self.model, entry.expression("exp"), when or ["exit"], entry.span), None, None
+        when, optimum = entry.only("op exp accumulate reach step-instant time-instant").many("accumulate", str), entry["op"][1:]
+        instants, timed = [key for key in ("step-instant", "time-instant") if key in entry], "time-instant" in entry
+        if len(instants) + ("reach" in entry) > 1 or not (when or instants):
+            raise entry.error('unsupported in a property: "reach" beside an instant, or without "accumulate"')
+        if timed:
+            self.require_time(entry)
+        paid = reward(self.model, entry.expression("exp"), when or ["time" if timed else "exit"], entry.span)
+        goal, steps = None, None
         if "reach" in entry:
             goal = operators.until(
                 terms, "F", None, entry.expression("reach"), (), lambda part: self.operators.condition(terms, part)
             )
-        elif "step-instant" in entry:
-            last = entry.expression("step-instant")
-            steps = operators.window(terms, None, [None, (last, False)], last)
+        elif instants:
+            last = entry.expression(instants[0])
+            steps = operators.window(terms, None, [None, (last, False)], last, timed)
         return self.operators.reward(paid, optimum, goal, steps, instant=not when)
+
+    def long_run(self, terms: Terms, entry: Entry) -> Expr:
+        """Without "accumulate", a number counts in the states, and on the edges that assign what it reads."""
+        node, optimum, network = entry.only("op exp accumulate").expression("exp"), entry["op"][1:], self.model.network
+        if "accumulate" in entry:
+            return self.operators.average(reward(self.model, node, entry.many("accumulate", str), entry.span), optimum)
+        if any(part.kind == "operator" for part in node.walk()) or self.model.terms(None).value(node).sort == "bool":
+            return self.operators.steady_state(terms, node, optimum)
+        paid = reward(self.model, node, ["steps", "time" if network.mode == "rates" else "exit"], entry.span)
+        if paid.after[0].names.isdisjoint(network.transient):
+            paid = replace(paid, after=NOTHING)
+        elif ex.substitute(paid.after[0], network.transient) is not ex.ZERO:
+            raise entry.error('unsupported in a property: no "accumulate" for a reward that each edge would pay')
+        return self.operators.average(replace(paid, in_deadlocks=True), optimum)
 
 
 def _with_threshold(node: Node) -> Node:

@@ -120,10 +120,11 @@ class _Properties:
 
     def window(self, terms: Terms, node: Node) -> Window:
         name, *ends = node.parts
-        if name is None and self.timed:
-            raise terms.error("unsupported: a time bound", node)
-        reward = None if name is None else self.reward(terms, name, node)
-        return operators.window(terms, reward, [end and (end, node.text in ("<", ">")) for end in ends], node)
+        if name == "time" and not self.timed:
+            raise terms.error("unsupported: a time bound in a model that is no ctmc", node)
+        reward = self.reward(terms, name, node) if isinstance(name, Node) else None
+        excluded, timed = node.text in ("<", ">"), self.timed and name in (None, "time")
+        return operators.window(terms, reward, [end and (end, excluded) for end in ends], node, timed)
 
     def path(self, terms: Terms, node: Node) -> Until:
         def state(part: Node) -> Expr:
@@ -148,10 +149,12 @@ class _Properties:
             if given is not None:
                 return self.operators.conditional(terms, node, goal, self.path(terms, given), reward)
             return self.operators.reward(reward, optimum, goal)  # type: ignore[arg-type]
+        if body.kind == "steady" and given is None:
+            return self.operators.average(reward, optimum)  # type: ignore[arg-type]
         relations = [(w.text, w.parts[0]) for w in body.parts] if body.kind in ("cumulative", "instant") else None
         allowed = [[("=", None)]] if body.kind == "instant" else [[], [("<=", None)], [("<", None)]]
         if given is not None or relations not in allowed:
-            raise terms.error(f"unsupported: {node.text} with anything but F, C, C<=k and I=k", body)
+            raise terms.error(f"unsupported: {node.text} with anything but F, C, C<=k, I=k and S", body)
         steps = self.window(terms, body.parts[0]) if relations else None
         return self.operators.reward(reward, optimum, None, steps, body.kind == "instant")  # type: ignore[arg-type]
 
@@ -159,10 +162,18 @@ class _Properties:
         name, optimum, threshold, body, given, text = node.parts
         if name is not None and node.text != "R":
             raise terms.error(f"the operator {node.text} takes no reward structure", name)
+        if given is not None and node.text not in ("P", "R", "T"):
+            raise terms.error(f"unsupported: a condition `||` under the operator {node.text}", given)
+        if node.text in ("E", "A"):
+            if optimum:
+                raise terms.error(f"the operator {node.text} takes no '{optimum}'", node)
+            return self.operators.quantified(terms, node, self.path(terms, body), node.text == "A")
         optimum = optimum or (
             self.problem.nondeterminism if threshold is None else "min" if ">" in threshold.text else "max"
         )
-        if node.text != "P":
+        if node.text in ("S", "LRA"):
+            value = self.operators.steady_state(terms, body, optimum)
+        elif node.text != "P":
             value = self.expected(terms, node, optimum)
         elif given is None:
             value = self.operators.probability([self.path(terms, body)], optimum)

@@ -16,7 +16,7 @@ from synth.lang.prism.parser import SUM, ModelParser
 from synth.lang.syntax import Node
 
 _ORDERS = ("<", "<=", ">=", ">")
-_OPERATOR = re.compile("(P|R|T|S|LRA)(min|max)?")
+_OPERATOR = re.compile("(P|R|T|S|LRA)(min|max)?|E|A")
 _FUNCTIONS = ("min", "max", "floor", "ceil", "round", "pow", "mod", "log", "func")
 _FOREIGN = re.compile(r"[PR](min|max)(min|max)|R(min|max)?\s*\{[^}]*\}\s*((min|max)\s*(min|max)|/)|R\s*\(\w+\)")
 """Operators for uncertain models, ratios of rewards, and rewards with a kind of their own."""
@@ -63,7 +63,7 @@ class PropertyParser(ModelParser):
                 self.next()
             self.expression(SUM)
             return Node("refused", (self.error("unsupported: a coalition operator", offset),), offset)
-        if (token in ("E", "A") and self.peek() == "[") or (token in ("multi", "quantile") and self.peek() == "("):
+        if token in ("multi", "quantile") and self.peek() == "(":
             return self.refused(f"the operator {self.next()}", offset)
         if token == "filter" and self.peek() == "(":
             return self.filter()
@@ -100,25 +100,24 @@ class PropertyParser(ModelParser):
             self.go_to(self.closing())
         optimum = self.next() if self.token in ("min", "max") and not optimum else optimum
         begin = self.offset
-        if self.token in _ORDERS:
+        if self.token in _ORDERS and letter not in ("E", "A"):
             try:
                 relation = self.next()
                 threshold = Node("threshold", (self.expression(SUM),), begin, relation)
             except InputError:
                 self.depth = depth
-        asked = threshold is not None or (self.take("=") and self.take("?"))
+        asked = threshold is not None or letter in ("E", "A") or (self.take("=") and self.take("?"))
         if not asked or self.token != "[":
             self.go_to(start)
             return None
-        if letter in ("S", "LRA") or extra:
-            return self.refused(
-                "a discount or a ratio of rewards" if extra else f"the operator {letter} (steady state)", offset
-            )
+        if extra:
+            return self.refused("a discount or a ratio of rewards", offset)
         bracket, end, outer = self.offset, self.closing(), self.inside
         try:
             self.next()
             self.inside = True
-            body, given = self.reward_path() if letter != "P" else self.path(), self.path() if self.take("||") else None
+            body = self.reward_path() if letter in ("R", "T") else self.path()
+            given = self.path() if self.take("||") else None
             states = self.braced() if self.token == "{" else None
             extremes = set()
             while self.token == "{" and self.peek() in ("min", "max"):
@@ -131,13 +130,16 @@ class PropertyParser(ModelParser):
             self.inside, self.depth = outer, depth
         question = self.source.text[offset:begin] + "=? " + self.source.text[bracket : self.offsets[end - 1] + 1]
         node = Node("query", (reward, optimum, threshold, body, given, " ".join(question.split())), offset, letter)
-        kind = "forall" if threshold else "range" if len(extremes) == 2 else extremes.pop() if extremes else "state"
+        holds = threshold is not None or letter in ("E", "A")
+        kind = "forall" if holds else "range" if len(extremes) == 2 else extremes.pop() if extremes else "state"
         return node if states is None else Node("filter", (node, states), offset, kind)
 
     def reward_path(self) -> Node:
         token, offset = self.token, self.offset
-        if token in ("S", "LRA") and self.peek() in ("]", "{") or token.endswith("discount"):
-            raise self.unsupported(f"the operator {token} " + ("(discounting)" if "d" in token else "(steady state)"))
+        if token.endswith("discount"):
+            raise self.unsupported(f"the operator {token} (discounting)")
+        if token in ("S", "LRA") and self.peek() in ("]", "{"):
+            return Node("steady", (), offset, self.next())
         if token in ("C", "I") and self.peek() in ("]", "{", "^", "=", *_ORDERS):
             self.next()
             return Node("cumulative" if token == "C" else "instant", self.windows(), offset)
@@ -195,8 +197,11 @@ class PropertyParser(ModelParser):
         self.inside = inside
         return node
 
-    def window(self, reward: Node | None = None) -> Node:
-        """The parts are the reward that it counts, or None for steps, and its ends. The text is the relation."""
+    def window(self, reward: Node | str | None = None) -> Node:
+        """The parts are what it counts, and its ends. The text is the relation.
+
+        It counts a reward, "steps", "time", or with None whichever of those two the model has.
+        """
         offset, relation = self.offset, self.token
         if self.take("["):
             return Node("window", (reward, self.until(","), self.until("]")), offset, "[]")
@@ -209,9 +214,8 @@ class PropertyParser(ModelParser):
         )
 
     def named_window(self) -> Node:
-        if self.token == "time":
-            raise self.unsupported("a time bound")
-        self.take("steps")
+        if self.token in ("time", "steps"):
+            return self.window(self.next())
         return self.window(self.braced() if self.take("rew") or self.token == "{" else None)
 
     def windows(self) -> tuple[Node, ...]:

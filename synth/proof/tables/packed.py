@@ -53,7 +53,7 @@ class _Findings:
     capped: bool = True
 
 
-class _Table:
+class Table:
     def __init__(
         self, system: System, proof: PackedTable, outside: borders.Outside, arrivals: borders.Arrivals
     ) -> None:
@@ -208,7 +208,7 @@ class _Table:
 def check(
     task: Task, proof: PackedTable, goals: Sequence[Goal], outside: borders.Outside, arrivals: borders.Arrivals
 ) -> None:
-    system, table = task.system, _Table(task.system, proof, outside, arrivals)
+    system, table = task.system, Table(task.system, proof, outside, arrivals)
     shares = min(machine.cores(), 1 + table.count // _WORTH_A_CORE)
     try:
         findings = parallel.shared_out(lambda number: table.check_share(number, shares), shares)

@@ -22,10 +22,9 @@ from synth.engines.chain.exploring.explorer import Explorer
 from synth.engines.chain.solving import graphs
 from synth.engines.job import Job
 from synth.lang import tasks
-from synth.lang.network import HEAD
 from synth.lang.problem import Task
 from synth.model.packing import PLACE
-from synth.model.system import END, Location, Outcome, System, always
+from synth.model.system import END, HEAD, Location, Outcome, System, always
 from synth.proof import facts
 
 _SHARE_OF_TIME, _SHARE_OF_MEMORY = 1 / 4, 1 / 8
@@ -53,7 +52,8 @@ def _joint(systems: Sequence[System]) -> System:
 
 def _fits(task: Task) -> bool:
     bounded = all(None not in (variable.low, variable.high) for variable in task.system.variables)
-    return bounded and task.listed is None and task.system.locations[HEAD].rent is ex.ZERO
+    untimed = task.part.kind == "total" and task.part.horizon() is None
+    return bounded and untimed and task.listed is None and task.system.locations[HEAD].rent is ex.ZERO
 
 
 def prepare(jobs: Sequence[Job]) -> None:

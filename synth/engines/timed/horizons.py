@@ -1,0 +1,72 @@
+"""The plan for a bound on steps, time or a reward: choose states, and let the checker iterate on them.
+
+The search learns the bounds from the checker's own iteration, which keeps its last result for the check that follows.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from synth.base import limits, rationals
+from synth.base.errors import InputError, NegativeGain, TooLarge, Unsupported
+from synth.base.rationals import Q
+from synth.engines.chain import plan as chain
+from synth.engines.chain.exploring import likeliest
+from synth.engines.context import Context
+from synth.engines.timed.run import Run
+from synth.lang.problem import Horizon
+
+_SMALL = 600
+
+
+def _has_few_states(run: Run) -> bool:
+    """With its counter. The answer is then exact, and needs no arrays."""
+    if len(run.entries) > _SMALL:
+        return False
+    with contextlib.suppress(Unsupported):
+        explorer = likeliest.Explorer(run.context.system, run.regions, run.entries)
+        explorer.grow(_SMALL + len(run.entries), whole=True)
+        return explorer.exhausted
+    return False
+
+
+def suits_counter(run: Run) -> bool:
+    """Whether the job is one for the ordinary table, whose states count the steps."""
+    job = run.job
+    exact = not job.precision or not run.sample.whole or job.name_choices
+    return run.context.task.part.kind == "total" and (exact or _has_few_states(run))
+
+
+def _search(run: Run) -> bool:
+    """True if no other method could add to what it has found."""
+    from synth.engines.timed.rounds import Search  # which loads NumPy
+
+    total = run.context.task.part.kind == "total"
+    try:
+        Search(run).go()
+    except InputError as error:
+        # With a counter, a fault counts only if it can happen within the bound.
+        if not total or (isinstance(error, NegativeGain) and run.context.system.optimum is None):
+            raise
+    except Unsupported as error:
+        run.context.note("limit" if isinstance(error, TooLarge) else "obstacle", str(error), "horizon")
+    return run.done or not total
+
+
+def run(context: Context) -> None:
+    for sample in chain.samples(context):
+        search = Run(context, sample)
+        if suits_counter(search) or not _search(search):
+            context.note("help", "") if search.gaps else None
+            chain.run(context)
+            return
+        if sample.whole and context.job.mode == "bound":
+            context.note("final", "")
+        if search.done:
+            return
+    if context.task.part.kind == "total":
+        chain.run(context)

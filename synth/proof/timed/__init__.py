@@ -1,0 +1,1 @@
+"""The rules for steps, time and the long run. docs/time.md proves them."""
