@@ -38,6 +38,8 @@ def states(system: System, initial: Sequence[Values]) -> list[Values]:
     """Those that some scheduler can reach, in the order of their values."""
     ranges = {v.name: (-_FAR, _FAR) if None in (v.low, v.high) else (v.low, v.high) for v in system.variables}
     stepper, batches, seen, layer, singly = Stepper(system), None, set(initial), list(initial), 0
+    # A model without ranges is likely to be infinite, which should not take long to say.
+    patience = limits.STATES_ONE_BY_ONE // (8 if (-_FAR, _FAR) in ranges.values() else 1)
     while layer:
         following = None
         with contextlib.suppress(OutOfLayout, Unsupported):
@@ -51,8 +53,8 @@ def states(system: System, initial: Sequence[Values]) -> list[Values]:
             except FaultReached as fault:
                 raise fault.error from None
         seen.update(layer := list(following - seen))
-        if len(seen) > limits.LISTED_STATES or singly > limits.STATES_ONE_BY_ONE:
-            limit = f"{limits.LISTED_STATES} states, or {limits.STATES_ONE_BY_ONE} in a long chain"
+        if len(seen) > limits.LISTED_STATES or singly > patience:
+            limit = f"{limits.LISTED_STATES} states, or {patience} in a long chain"
             raise TooLarge(f"a filter or a nested operator ranges over a model of more than {limit}")
     return sorted(seen)
 

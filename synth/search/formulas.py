@@ -60,7 +60,7 @@ def combined(question: Question, parts: Sequence[Accepted], sides: Sequence[Side
         bounds |= {
             (names[one.part or 0], goal.side): goal.bound.value for goal in goals if goal.bound.infinite is ex.FALSE
         }
-    if question.formula.filters or len(bounds) < 2 * len(names):
+    if question.formula.filters or question.formula.nested or len(bounds) < 2 * len(names):
         return None
     state = {name: ex.num(x) for name, x in completed(question, {}).items()}
     middle = {name: ex.substitute(bounds[name, "lower"] + bounds[name, "upper"], state) / 2 for name in names}

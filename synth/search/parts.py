@@ -11,23 +11,26 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from synth.algebra import expr as ex
 from synth.base import rationals
 from synth.base.errors import InputError
 from synth.engines import loading
 from synth.engines.analysis import probes
 from synth.engines.context import Context
 from synth.engines.job import Job, Mode, Note, Send
-from synth.lang.problem import SIDES, Side, opposite
-from synth.proof import combination, facts, verdict, wording
+from synth.lang.problem import SIDES, Nested, Side, opposite
+from synth.model.system import Fault
+from synth.proof import combination, enclosures, facts, verdict, wording
 from synth.proof.certificate import Fact, Kind
 from synth.proof.enclosures import NoValue
 from synth.proof.obligations import Rejected
 from synth.proof.verdict import Accepted, Ledger
-from synth.search import formulas, race
+from synth.search import formulas, nesting, race
 from synth.search.standings import Standings, narrow
 
 _PRECISIONS = (1 / 8, 1e-3, 1e-6, 0)
 """For the parts, as shares of the precision of the whole. A difference can lose any number of digits."""
+_NESTED_PRECISIONS = (1e-6, 1e-12, 0)
 _RESERVE = 0.92
 """The share of the time that the races get. The rest is for putting their results together."""
 _PROBES_A_SCALE = 3
@@ -38,6 +41,8 @@ class _Search:
         self.job, self.deadline, self.send = job, deadline, send
         self.question = loading.question_of(job)
         self.problem = self.question.problem
+        self.earlier: list[Accepted] = []
+        """The facts that decide the nested conditions."""
         self.ledger = Ledger("prove" if job.mode == "prove" else "bound", wording.statement(self.question))
 
     @property
@@ -65,15 +70,42 @@ class _Search:
     def progress(self, text: str) -> None:
         self.send(Note("progress", text))
 
-    def each_part(self, mode: Mode, share: float = 1, **changes: Any) -> list[Accepted]:
-        count = len(self.question.tasks)
-        return [
-            found for part in range(count) for found in self.race(mode, part, share / (count - part * share), **changes)
-        ]
+    def parts_of(self, value: ex.Expr, faults: Sequence[Fault]) -> list[int]:
+        """Those that a formula reads, also through its filters."""
+        formula, names = self.question.formula, value.names.union(*(fault.condition.names for fault in faults))
+        filters = (formula.filters[name] for name in names if name in formula.filters)
+        inner = {number for over in filters for number in self.parts_of(over.value, over.faults)}
+        return [number for number, name in enumerate(formula.parts) if name in names or number in inner]
+
+    def each_part(self, mode: Mode, share: float = 1, wanted: list[int] | None = None, **changes: Any) -> list[Accepted]:
+        """By default, those that the question's value reads."""
+        wanted = self.parts_of(self.question.formula.value, self.question.formula.faults) if wanted is None else wanted
+        shares = (share / (len(wanted) - done * share) for done in range(len(wanted)))
+        return [found for part, own in zip(wanted, shares) for found in self.race(mode, part, own, **changes)]
+
+    def decide(self, nested: Nested) -> _Search | None:
+        """The search for the problem that states where its next nested condition holds. None if that stays open."""
+        states, parts, cause = self.question.states_among(ex.TRUE), [], ""  # type: ignore[var-annotated]
+        for precision in _NESTED_PRECISIONS:
+            parts += self.each_part("bound", 1 / 2, self.parts_of(nested.condition, nested.faults), precision=precision)
+            try:
+                found = verdict.known(self.problem, self.earlier + parts).each(nested.condition, nested.faults, ex.TRUE)
+            except NoValue as error:
+                cause = f"could not rule out that {error}"
+                continue
+            if (state := next((s for s, (low, high) in zip(states, found) if low != high), None)) is None:
+                text = nesting.condition(list(self.question.scope.variables.values()), states, [bool(x) for x, _ in found])
+                problem = replace(self.problem, nested=(*self.problem.nested, text))
+                following = _Search(replace(self.job, problem=problem), self.deadline, self.send)
+                following.earlier = self.earlier + parts
+                return following
+            cause = f"a nested operator is undecided in the state {wording.state(dict(zip(self.question.scope.variables, state)))}"
+        self.send(Note("obstacle", cause, "nested"))
+        return None
 
     def offer(self, kind: Kind, stated: Sequence[Fact], parts: Sequence[Accepted]) -> bool:
         try:
-            self.ledger.enter(verdict.accept_combination(self.problem, kind, tuple(stated), parts))
+            self.ledger.enter(verdict.accept_combination(self.problem, kind, tuple(stated), [*self.earlier, *parts]))
         except Rejected as rejection:
             self.send(Note("obstacle", str(rejection), "combination"))
             return False
@@ -94,9 +126,9 @@ class _Search:
 
     def combine(self, states: Sequence[combination.State], parts: Sequence[Accepted]) -> bool:
         """Offer what the parts give. True if closer bounds on them would change nothing."""
-        known = verdict.known(self.problem, parts)
+        known, formula = verdict.known(self.problem, parts), self.question.formula
         try:
-            found = [dict(zip(SIDES, known.at(state))) for state in states]
+            listed = known.each(formula.value, formula.faults, formula.among)
         except NoValue as cause:
             self.send(
                 Note("final", f"The question has no value: {cause}.", "no value")
@@ -105,12 +137,9 @@ class _Search:
             )
             return cause.certain
         if self.job.mode != "prove":
-            if not found:
+            if not listed:
                 raise InputError("the filter finds no state")
-            ends: dict[Side, Any] = {
-                "lower": min(one["lower"] for one in found),
-                "upper": max(one["upper"] for one in found),
-            }
+            ends = dict(zip(SIDES, enclosures.exact((min(low for low, _ in listed), max(high for _, high in listed)))))
             exact = ends["lower"] == ends["upper"]
             shown = {
                 s: v
@@ -119,8 +148,10 @@ class _Search:
                 for s, v in ends.items()
             }
             self.offer("bound", [Fact(side, rationals.ratio(value)) for side, value in shown.items()], parts)
-            return all(narrow(one["lower"], one["upper"], self.job.precision * 0.9) for one in found)
-        if any(state is not None and self.refute(state, one, parts) for state, one in zip(states, found)):
+            return all(narrow(*ends, self.job.precision * 0.9) for ends in set(listed))
+        varies = any(claim.value.names | claim.infinite.names for claim in self.question.claims.values())
+        cases = zip(states, listed) if varies else ((state, ends) for ends, state in dict(zip(listed[::-1], states[::-1])).items())
+        if any(state is not None and self.refute(state, dict(zip(SIDES, enclosures.exact(ends))), parts) for state, ends in cases):
             return True
         return self.offer("prove", [Fact(side) for side in self.question.claims], parts)
 
@@ -186,6 +217,10 @@ def run(job: Job, deadline: float, send: Send) -> None:
         return
     if search.question.tasks:
         Context(replace(job, mode="bound", part=0), deadline, send).require_initial_state()
+    while len(search.problem.nested) < len(search.question.formula.nested):
+        if (following := search.decide(search.question.formula.nested[len(search.problem.nested)])) is None:
+            return
+        search, job = following, following.job
     states = combination.states(search.question, search.question.formula.among)
     filtered = [over.among for over in search.question.formula.filters.values() if over.among is not None]
     if not states or not all(map(search.question.states_among, filtered)):

@@ -12,7 +12,7 @@ from synth.engines.chain import findings
 from synth.engines.chain.findings import Sample
 from synth.engines.chain.solving.solution import Solved, scheduled_side
 from synth.engines.context import Context
-from synth.lang.problem import Side
+from synth.lang.problem import SIDES, Side
 from synth.model.system import HEAD
 from synth.report.explanations import Explanation
 
@@ -54,8 +54,8 @@ class Run:
         pairs = set(zip(lower, upper)) if pick is None else [(pick(lower), pick(upper))]
         return max(0 if b == a or b < _AS_GOOD_AS_0 else float((b - a) / a) if a else 1e300 for a, b in pairs)
 
-    def report(self, solved: Solved, rule: str, beyond: str = "", overlap: bool = False) -> None:
-        """Submit the news in some bounds. `beyond` says what stands outside the table."""
+    def report(self, solved: Solved, rule: str, beyond: str = "", overlap: bool = False, sides: Sequence[Side] = SIDES) -> None:
+        """Submit the news on some `sides`. `beyond` says what stands outside the table."""
         context, (lower, upper) = self.context, solved.values.values()
         if overlap:
             context.note("warning", "commands overlap in some states; one of them is chosen uniformly", "overlap")
@@ -64,6 +64,7 @@ class Run:
             low, high = (rationals.decimal(rationals.extended(x), up, 9) for x, up in ((min(lower), False), (max(upper), True)))
             context.note("obstacle", f"a table of {solved.states:,} states gives {low} to {high}", "chain")
         kind, found = findings.supported(context, self.sample, solved)
+        found = tuple(fact for fact in found if fact.side in sides)
         region = self.job.strengthen or ("true" if solved.closed else f"{solved.states:,} of the likeliest states",)
         words = {"states": solved.states, "escape": solved.escape if solved.escape >= 0 else None, "side_condition": beyond}
         explanations = [Explanation(fact.side, "chain", rule, region, **words) for fact in found]  # type: ignore[arg-type]

@@ -12,10 +12,11 @@ from synth.algebra import intervals
 from synth.algebra.expr import Expr
 from synth.algebra.printing import show
 from synth.base import rationals
-from synth.base.errors import Unsupported
+from synth.base.errors import Source, Unsupported
 from synth.base.rationals import Q
 from synth.engines.analysis.safety import Safety
 from synth.engines.context import Context
+from synth.lang.scope import Scope
 from synth.model import wp
 from synth.model.system import HEAD, System
 from synth.proof.certificate import Foster, Growth
@@ -50,6 +51,15 @@ def _conserved(system: System, start: Expr) -> Iterator[Expr]:
         shifted = [{"" if n == free else n: x for n, x in row.items() if n == free or n in pivots} for row in rows]
         weights = {free: Q(1), **(linear.solve(shifted, pivots) or {})}
         yield ex.eq(ex.linear((x, usable[n] - box[n][0]) for n, x in weights.items()), 0)
+
+
+@functools.cache
+def _family(name: str) -> Any:
+    from synth.engines.cegis import families
+
+    if name != "quartic":
+        return families.shipped(name)
+    return families.read(Source(name, "terms: 1, $x, $x*$y, $x*$y*$z, $x*$y*$z*$w"), Scope({}))
 
 
 class Drifts:
@@ -92,7 +102,6 @@ class Drifts:
         self, requirements: Requirements, family: str, least: Any = 0, splits: Sequence[Expr] = (), bases: Any = None
     ) -> tuple[Expr, Q] | None:
         """A function of a family that meets some requirements with the least number, and that number."""
-        from synth.engines.cegis import families
         from synth.engines.cegis import loop as cegis
         from synth.engines.cegis.templates import Template, by_conditions
 
@@ -102,7 +111,7 @@ class Drifts:
 
         with contextlib.suppress(Unsupported):
             loop, trees = Strengthened(self.system, [ex.TRUE, self.invariant]), {HEAD: by_conditions(self.inside, splits)}
-            template = Template(loop, families.shipped(family), trees, bases or {})
+            template = Template(loop, _family(family), trees, bases or {})
             if sum(len(piece.terms) for piece in template.pieces) <= _MOST_TERMS:
                 attempt = cegis.solve(template, cegis.Specification(stated, Q(least), None), [], cegis.Effort())
                 if attempt.functions is not None and attempt.gap is not None:
