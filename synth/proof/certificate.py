@@ -273,10 +273,11 @@ class Rounds:
 
 @dataclass(frozen=True)
 class Foster:
-    """A `weight` that falls outside a finite `core`."""
+    """A `weight` that falls outside a finite `core`, fast enough for a lower `gain`."""
 
     weight: str
     core: str
+    gain: str = "1"
 
 
 @dataclass(frozen=True)
@@ -293,7 +294,7 @@ class Averages:
 
 @dataclass(frozen=True)
 class Bias:
-    """For one side of the long run: a constant `gain` and its `bias`. A lower bound needs a `weight` and a `constant`."""
+    """For one side of the long run: a constant `gain`, its `bias`, and a `weight` whose drift has a `constant` bound."""
 
     facts: tuple[Fact, ...]
     safety: PerLoop

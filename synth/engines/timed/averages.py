@@ -36,9 +36,9 @@ def _search(run: Run) -> bool:
         return True
     from synth.engines.timed.packed_averages import Search  # which loads NumPy
 
-    search, finite = Search(run), True
+    finite = True
     try:
-        search.go()
+        (search := Search(run)).go()
         finite = search.region.closed and search.region.size <= _LARGEST_EXACT
     except Unsupported as error:
         run.context.note("obstacle", f"the chain engine stopped: {error}", "chain stop")

@@ -89,10 +89,10 @@ class _Model:
         shifted = (function + size * shift for shift in (0, *_SHIFTS))
         return next((found for found in shifted if self.holds(0, found)), None)
 
-    def _weights(self, bias: Expr) -> Iterator[tuple[Expr, Expr]]:
-        """Each with its constant, for a bias that is not negative."""
+    def _weights(self, harm: Expr) -> Iterator[tuple[Expr, Expr]]:
+        """Each with its constant, for the harmful part of a bias."""
         head = self.drifts.head
-        cost = (formulas.pace(head) + 1) * (bias + 1)
+        cost = (formulas.pace(head) + 1) * (harm + 1)
         with contextlib.suppress(Unsupported):
             for constant, weight in self.solutions(cost):
                 if (raised := self.raised(weight)) is not None:
@@ -105,12 +105,13 @@ class _Model:
         if not self.holds(0, gain):
             return None
         proof = Bias((), (show(self.drifts.invariant),), show(gain), "", scheduler=self.scheduler)
-        if side == "lower" and (negated := self.raised(-bias)) is not None:
-            found, bias = next(self._weights(ex.ZERO), None), -negated
-        elif (bias := self.raised(bias)) is None:  # type: ignore[assignment]
-            return None
+        sign = 1 if side == "upper" else -1
+        if (harmless := self.raised(bias * sign)) is not None:
+            found, bias = (ex.ZERO, ex.ZERO) if sign > 0 else next(self._weights(ex.ZERO), None), harmless * sign
+        elif (harmful := self.raised(bias * -sign)) is not None:
+            found, bias = next(self._weights(harmful), None), harmful * -sign
         else:
-            found = next(self._weights(bias), None) if side == "lower" else (ex.ZERO, ex.ZERO)
+            return None
         return found and replace(proof, bias=show(bias), weight=show(found[0]), constant=show(found[1]))
 
 
@@ -140,7 +141,7 @@ def _offer(model: _Model, engine: str, side: Side, gain: Expr, bias: Expr) -> bo
     context = model.drifts.context
     with contextlib.suppress(Unsupported):
         if (news := _news(context, side, gain, model.scheduler is not None)) and (proof := model.proof(side, gain, bias)):
-            parts = f"gain {proof.gain}, bias {proof.bias}" + f", weight {proof.weight}" * (side == "lower")
+            parts = f"gain {proof.gain}, bias {proof.bias}" + f", weight {proof.weight}" * (proof.weight != "0")
             words = Explanation(side, engine, "gain and bias", side_condition=parts)
             return context.submit(news[0], replace(proof, facts=(news[1],)), [words]) is None
     return False
@@ -176,7 +177,7 @@ def by_templates(context: Context) -> None:
         atoms = ex.atoms(income, *(command.guard for command in head.commands()))
         splits = [atom for atom in atoms if atom.names <= set(head.names) and ex.is_affine(atom.args[0])][:_MOST_SPLITS]
         for pieces, family in itertools.product(([], splits)[: 1 + bool(splits)], ("linear", "quadratic", "decaying", "cubic")):
-            for side, sign, bounded in (("upper", 1, 1), ("lower", -1, -1), ("lower", -1, 1)):
+            for side, sign, bounded in (("upper", 1, 1), ("lower", -1, -1), ("lower", -1, 1), ("upper", 1, -1)):
 
                 def requirements(h: Expr, gap: Expr) -> list[Expr]:
                     return [h * bounded, gap - (income + wp.drift(head, h)) * sign]

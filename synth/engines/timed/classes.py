@@ -52,6 +52,14 @@ class Classes:
         self.chooses, self.count = len(owners) > self.size, labels.max() + 1
         self.policy, self.gains, self.biases = self.graph.first.copy(), np.zeros(self.count), np.zeros(self.size)
         self.poisson: Poisson | None = None
+        self.anchors = np.zeros(0, np.intp)
+        """States whose bias must be 0, at most one in a class."""
+
+    def _anchor(self, states: Array) -> None:
+        shifts = np.zeros(self.count)
+        for some in (states, self.anchors):
+            shifts[self.labels[some]] = self.biases[some]
+        self.biases -= shifts[self.labels]
 
     def _excess(self, reward: Array) -> tuple[Array, Array]:
         """By how much each choice earns more than its gain, and the size of what goes into that."""
@@ -93,6 +101,7 @@ class Classes:
             wanted = 0.01 / off if self.gains.any() else tolerance / 100
             gains, biases = self.poisson.solve(excess[self.policy], min(max(wanted, 1e-11), 1e-3))
             self.gains, self.biases = self.gains + gains, self.biases + biases
+            self._anchor(self.anchors)
 
     def optimise(self, reward: Array, tolerance: float) -> None:
         graph = self.graph
@@ -130,7 +139,7 @@ class Classes:
             if np.all(np.abs(best.gains - np.maximum(estimate, 0)) <= precision / 3 * np.abs(estimate)):
                 break
             assert self.poisson is not None
-            self.biases -= self.biases[greatest_in_each(self.labels, self.poisson.visits)][self.labels]
+            self._anchor(greatest_in_each(self.labels, self.poisson.visits))
             self.optimise(reward + sign * margin * self._noise(self._excess(reward)[1]), precision / 20)
             found, estimate = self._certified(reward, sign), estimate if margin > _MARGINS[0] else self.gains.copy()
             better = sign * found.gains < sign * best.gains

@@ -44,11 +44,15 @@ class Bound:
     valid: bool
 
 
+def _round_above(value: float) -> int:
+    return 10 ** math.ceil(math.log10(min(3 * max(value, 1), LARGEST)))
+
+
 class Gains:
     """For the greatest average or the least. Arrays are by the table's `states`, or by their choices."""
 
-    def __init__(self, region: Region, maximum: bool, weight: Expr | None, core: Array) -> None:
-        self.region, self.system, self.maximum, self.states = region, region.system, maximum, region.expanded()
+    def __init__(self, region: Region, states: Array, maximum: bool, weight: Expr | None, core: Array) -> None:
+        self.region, self.system, self.maximum, self.states = region, region.system, maximum, states
         whole, self.size = region.explorer.graph(), len(self.states)
         own, self.origins = whole.among(self.states, np.zeros(whole.size))
         self.owners, self.reward, self.first = own.owners, own.gains, own.first
@@ -56,12 +60,13 @@ class Gains:
         self.time, self.chooses = 1 / region.rates()[self.states][self.owners], len(self.owners) > self.size
         self.error = packed.relative_error(self.system, np.diff(whole.starts)[self.origins] + 4)
         self.leak = self.cost = np.zeros(len(self.owners))
-        self.constant = 0
+        self.multiple, self.constant = 1, 0
         restarted = self.matrix
         if weight is not None:
-            self.border = region.explorer.unexpanded()
             edges = sparse.csr_array((whole.chances, whole.targets, whole.starts), (len(whole.gains), whole.size))
-            self.leaving = edges[self.origins][:, self.border]
+            edges = edges[self.origins]
+            self.border = np.setdiff1d(edges.indices, states)
+            self.leaving = edges[:, self.border]
             self.outside = seam.rounded(region.frame(self.border), weight, up=True)
             self.leak, self.cost = self.leaving.sum(axis=1), self.leaving @ self.outside
             self.weights = seam.rounded(region.frame(self.states), weight, up=False)
@@ -72,6 +77,8 @@ class Gains:
         owners = np.searchsorted(self.members, self.owners[self.choices]).astype(np.int32)
         within = submatrix(restarted, self.choices, self.members)
         self.classes = Classes(within, owners, self.time[self.choices], self.labels, self.error[self.choices], maximum)
+        if weight is not None:
+            self.classes.anchors = np.flatnonzero(np.isin(self.members, self.homes))
         self.columns: dict[Side, Column] = {}
 
     def _restarts(self, graph: Any, core: Array) -> Any:
@@ -120,11 +127,10 @@ class Gains:
             gains[self.members[stays]], policy[self.members[stays]] = own[stays], self.choices[solution.policy[stays]]
         return gains, policy
 
-    def _side(self, side: Side, precision: float, multiple: float) -> Bound:
-        """Outside the table, the bias is a `multiple` of the weight."""
+    def _side(self, side: Side, precision: float) -> Bound:
         sign, best = (1, np.max) if side == "upper" else (-1, np.min)
-        toll = (1 + _ALLOWANCE) * multiple * (self.cost + self.constant * self.leak)
-        solution = self.classes.bound((self.reward + sign * (1.01 * toll + self.constant * self.leak))[self.choices], sign, precision)
+        toll = (1 + _ALLOWANCE) * (self.multiple * self.cost + self.constant * self.leak)
+        solution = self.classes.bound((self.reward + sign * toll)[self.choices], sign, precision)
         own = np.where(solution.gains < _POSITIVE, (solution.gains > 0) * (sign > 0) * _POSITIVE, solution.gains)
         if not own.max() < LARGEST:
             raise Unsupported("the chain is too stiff for double precision")
@@ -151,22 +157,24 @@ class Gains:
         return Bound(gains, sign * biases, self.region.explorer.arrays["numbers"][self.origins[policy]], valid)
 
     def bounds(self, precision: float) -> dict[Side, Bound]:
-        """They hold for the weight plus `constant`."""
+        """They hold for a `multiple` of the weight, plus a `constant`."""
         for _ in range(_MOST_CONSTANTS):
-            upper = self._side("upper", precision, 1)
-            lower = self._side("lower", precision, 2 * max(1, upper.gains.max()))
+            lower, upper = self._side("lower", precision), self._side("upper", precision)
             if not self.leak.any():
                 return {"lower": lower, "upper": upper}
             both = (upper.biases, -lower.biases)[: 1 + lower.valid]
-            needed = max(max((biases - self.weights).max(), -biases[self.homes].min()) for biases in both)
-            if needed < self.constant * (1 - _ALLOWANCE):
+            needed = max((biases - self.multiple * self.weights).max() for biases in both)
+            if lower.gains.min() > self.multiple:
+                self.multiple = _round_above(lower.gains.min())
+            elif needed >= self.constant * (1 - _ALLOWANCE):
+                self.constant = _round_above(needed)
+            else:
                 return {"lower": lower, "upper": upper}
-            self.constant = 2 ** math.ceil(math.log2(min(4 * max(needed, 1), LARGEST)))
         raise TooSmall
 
-    def border_states(self, share: float) -> Array | None:
-        """Those that keep the bounds from coming to a share of their width. None if it is not known which."""
+    def flux(self) -> Array | None:
+        """How often runs in the classes step to each state of the `border`, up to a factor. None if that is not known."""
         if self.chooses or self.classes.poisson is None:
             return None
-        harm = (self.classes.poisson.visits @ self.leaving[self.choices]) * (self.outside + self.constant)
-        return self.border[harm > share * harm.mean() / 10] if 0 < harm.max() < np.inf else None
+        found = self.classes.poisson.visits @ self.leaving[self.choices]
+        return found / found.max() if 0 < found.max(initial=0) < np.inf else None

@@ -5,7 +5,8 @@ from __future__ import annotations
 from synth.engines.chain.native.kernels import Doubles, Flags, Ints, kernel
 
 IDLE, WAITING, ACTIVE = range(3)
-THRESHOLD, LENGTH, DEVIATIONS, BUDGET, PACE, ELAPSED, VARIANCE, COUNT, WAITERS, EDGES, ROUNDS, ENOUGH = range(12)
+THRESHOLD, LENGTH, DEVIATIONS, BUDGET, PACE, ELAPSED, VARIANCE, COUNT, WAITERS, EDGES, ROUNDS = range(11)
+ENOUGH, QUIET, QUIET_COUNT, QUIET_SINCE, SETTINGS = range(11, 16)
 """The settings and the progress of `spread`."""
 FINISHED, NEEDS_STATES, OVER_BUDGET, SATURATED = range(4)
 EDGES_A_ROUND = 4000
@@ -20,6 +21,8 @@ def spread(
     """Let probability flow for some length. It stays in a state until it passes the threshold, and wakes that state.
 
     `listed` has the active states, and then those that wait. Time passes at the greatest rate of an active state.
+    The threshold grows with the time, so a steady trickle wakes a state early. Then the flow can end once it has been
+    `QUIET` for that many rounds, and for most of all its rounds.
     """
     while True:
         count, waiters = int(s[COUNT]), int(s[WAITERS])
@@ -36,19 +39,24 @@ def spread(
         late = s[ELAPSED] - s[LENGTH] - z * z / (4 * pace)
         if late >= 0 and late * late >= z * z * s[VARIANCE]:
             return FINISHED
+        if count > 1.02 * s[QUIET_COUNT]:
+            s[QUIET_COUNT], s[QUIET_SINCE] = count, s[ROUNDS]
+        if s[ROUNDS] > 3 * s[QUIET_SINCE] + s[QUIET]:
+            return FINISHED
+        threshold = s[THRESHOLD] * max(min(s[ELAPSED] / s[LENGTH], 1.0), 0.001)
         if count >= s[ENOUGH]:
             return SATURATED
         if (s[EDGES] + EDGES_A_ROUND) * max(s[LENGTH] * pace, s[ROUNDS]) > s[BUDGET]:
             return OVER_BUDGET
         for i in range(count):
-            moved[i] = mass[listed[i]] * rates[listed[i]] / pace if mass[listed[i]] * 1e4 > s[THRESHOLD] else 0.0
+            moved[i] = mass[listed[i]] * rates[listed[i]] / pace if mass[listed[i]] * 1e3 > threshold else 0.0
         for i in range(count):
             state, gone = listed[i], 0.0
             for edge in range(starts[first[state]], starts[first[state] + 1] if moved[i] > 0 else 0):
                 target = targets[edge]
                 if target != state:
                     mass[target], gone = mass[target] + moved[i] * chances[edge], gone + moved[i] * chances[edge]
-                    if flags[target] == IDLE and mass[target] > s[THRESHOLD]:
+                    if flags[target] == IDLE and mass[target] > threshold:
                         flags[target], listed[waiters], waiters = WAITING, target, waiters + 1
             mass[state] -= gone
         s[WAITERS], s[ROUNDS] = waiters, s[ROUNDS] + 1

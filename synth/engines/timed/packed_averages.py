@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from synth.algebra import intervals
-from synth.algebra.arrays import Array
 from synth.algebra.printing import show
 from synth.base.errors import Unsupported
 from synth.engines.chain.solving.solution import Solved, uses
@@ -21,7 +20,9 @@ from synth.lang.problem import SIDES, Side
 from synth.proof.certificate import Averages, Beyond, Fact, Foster
 from synth.proof.obligations import Reader
 
-_FEW, _WORTH_EXPLORING, _GROWTH = 3000, 3_000_000, 3
+_FEW, _WORTH_EXPLORING, _GROWTH, _MOST_GROWTH = 1000, 3_000_000, 3, 8
+_LARGEST_STEP = 1e-8
+"""The least share of its flux that one enlargement aims to leave at the border."""
 _FINEST, _FOR_A_CLAIM = 1e-13, 1e-11
 _SHARE_OF_TIME = 1 / 3
 
@@ -30,7 +31,8 @@ class Search:
     def __init__(self, run: Run) -> None:
         self.run, self.context, self.system = run, run.context, run.context.system
         self.drifts, self.foster, self.core = Drifts(self.context, self.system), None, np.zeros(0, np.int32)
-        self.precision, self.constant = max(run.job.precision, _FINEST), 0
+        self.precision, self.scaling = max(run.job.precision, _FINEST), (1, 0)
+        self.region, self.states = Region(run, self.system), np.zeros(0, np.int32)
         self.read = Reader(self.context.task, self.system)
 
     def _find_core(self) -> bool:
@@ -45,14 +47,15 @@ class Search:
         return self.foster is not None
 
     def _offer(self, scheduled: Side | None) -> Gains:
-        region, foster = self.region, None if self.region.closed else self.foster
+        region, states = self.region, self.states
+        foster = None if region.closed and len(states) == region.size else self.foster
         weight = None if foster is None else self.read.at(self.drifts.head, foster.weight)
-        gains = Gains(region, scheduled != "upper", weight, self.core)
-        gains.constant = self.constant
+        gains = Gains(region, states, scheduled != "upper", weight, self.core)
+        gains.multiple, gains.constant = self.scaling
         with np.errstate(all="ignore"):
             bounds = {side: bound for side, bound in gains.bounds(self.precision).items() if bound.valid}
         if foster is not None and weight is not None:
-            foster = Foster(show(weight + gains.constant), foster.core)
+            foster = Foster(show(weight * gains.multiple + gains.constant), foster.core, str(gains.multiple))
         safe = (show(self.drifts.invariant),) if foster else None if self.run.sample.whole else self.drifts.safe
 
         def proof(facts: tuple[Fact, ...], _: Any) -> Any:
@@ -63,7 +66,7 @@ class Search:
             lower, upper = (used[side].biases.astype("<f8").tobytes() if side in used else None for side in SIDES)
             return Averages(facts, region.table(states, beyond=safe and Beyond(safe), **columns), lower, upper, foster)
 
-        states, rows = gains.states, np.searchsorted(gains.states, region.initial)
+        rows = np.searchsorted(states, region.initial)
         values: Any = {side: bounds[side].gains[rows].tolist() if side in bounds else [0.0] * len(rows) for side in SIDES}
         solved = Solved(values, proof, len(states), foster is None, -(foster is not None), scheduled)
         beyond = "" if foster is None else f"weight {foster.weight}, which falls outside {foster.core}"
@@ -71,14 +74,23 @@ class Search:
         self.run.report(solved, "gain and bias", beyond, region.overlap, sides=list(bounds))
         return gains
 
-    def _round(self) -> Array | None:
-        """The states at which the table should grow, or None for all."""
-        with contextlib.suppress(TooSmall):
-            found = [self._offer(side) for side in self.run.scheduled if not self.run.done]
-            if found[-1] is not None and (gap := max(self.run.gaps.values(), default=1)) < 1:
-                self.constant = found[-1].constant
-                return found[-1].border_states(self.precision / max(gap, self.precision))
-        return None
+    def _round(self) -> Gains | None:
+        """The equations of a table that can be left, if they have a solution."""
+        try:
+            return [self._offer(side) for side in self.run.scheduled if not self.run.done][-1]
+        except TooSmall:
+            return None
+
+    def _grow(self, gains: Gains | None) -> None:
+        """Where the runs go, if that is known, and else in all directions."""
+        before, gap = len(self.states), max(self.run.gaps.values(), default=1)
+        if gains is not None and (flux := gains.flux()) is not None:
+            self.scaling = (gains.multiple, gains.constant) if gap < 1 else self.scaling
+            threshold = max(self.precision / max(gap, self.precision), _LARGEST_STEP) * flux.mean() / 30
+            self.states = self.region.around(self.states, gains.border, flux, threshold, _MOST_GROWTH * before)
+        if len(self.states) < 1.01 * before:
+            self.region.extend(_GROWTH * before - self.region.size)
+            self.states = self.region.expanded()
 
     def _explore(self, states: float) -> None:
         pause = time.monotonic() + self.context.seconds_left() * _SHARE_OF_TIME
@@ -86,23 +98,25 @@ class Search:
             self.region.extend(min(states - self.region.size, _GROWTH * self.region.size + _FEW))
 
     def go(self) -> None:
-        run, self.region = self.run, Region(self.run, self.system)
+        run, region = self.run, self.region
         self._explore(_WORTH_EXPLORING if self.drifts.bounded else _FEW)
-        if not self.region.closed:
+        if not region.closed:
             self.context.note("help", "")
-        if not self.region.closed and not self._find_core():
+        if not region.closed and not self._find_core():
             self._explore(np.inf if self.drifts.bounded else _WORTH_EXPLORING)
-            if not self.region.closed:
-                raise Unsupported(f"no weight shows that runs come back to the first {self.region.size:,} states")
+            if not region.closed:
+                raise Unsupported(f"no weight shows that runs come back to the first {region.size:,} states")
+        self.states = region.expanded()
         while True:
-            began, growing = time.monotonic(), self._round()
-            if run.job.mode == "prove" and not run.done and self.precision > _FOR_A_CLAIM and self.region.closed:
+            began, gains = time.monotonic(), self._round()
+            whole = region.exhausted and len(self.states) == region.size
+            if run.done or max(run.gaps.values(), default=1) < _FOR_A_CLAIM:
+                return
+            if run.job.mode == "prove" and self.precision > _FOR_A_CLAIM:
                 self.precision = _FOR_A_CLAIM
-                continue
-            if run.done or self.region.exhausted or max(run.gaps.values(), default=1) < _FOR_A_CLAIM:
+            elif whole:
                 return
-            if self.region.full or _GROWTH * (time.monotonic() - began) > self.context.seconds_left():
-                run.stopped(self.region.size, "" if self.region.full else "a larger one would not be done within the time limit")
+            if not whole and (region.full or _GROWTH * (time.monotonic() - began) > self.context.seconds_left()):
+                run.stopped(len(self.states), "" if region.full else "a larger one would not be done within the time limit")
                 return
-            self.precision = _FOR_A_CLAIM if run.job.mode == "prove" else self.precision
-            self.region.extend((_GROWTH - 1) * self.region.size, growing)
+            self._grow(gains)

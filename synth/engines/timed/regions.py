@@ -18,6 +18,7 @@ from synth.model.packing import PLACE
 from synth.model.system import HEAD, Location, System
 from synth.proof.certificate import PackedTable
 
+_QUIET = 3000
 _AHEAD, _LEAST_AHEAD = 3, 3000
 """How many states are explored for each that probability has come to, and how many in any case."""
 
@@ -41,7 +42,7 @@ class Region:
         self.explorer.explore(run.regions, lambda: True, 0)
         arrays = self.explorer.arrays
         self.initial = arrays["targets"][arrays["starts"][arrays["first"][self.explorer.entries]]]
-        self._rates = np.zeros(0)
+        self._rates, self._flowed = np.zeros(0), False
         self.extend(0, self.initial)
 
     @property
@@ -116,29 +117,42 @@ class Region:
                 break
         return states[states < end] if end <= complete else None
 
-    def likeliest(self, length: float, timed: bool, threshold: float, deviations: int, budget: float) -> tuple[Array, bool]:
-        """The states that get a probability above the threshold, and whether that is all of them within the budget."""
-        s, initial = np.zeros(k.ENOUGH + 1), np.unique(self.initial)
-        s[[k.THRESHOLD, k.LENGTH, k.DEVIATIONS, k.BUDGET]] = threshold, length, deviations * timed, budget
-        s[[k.PACE, k.WAITERS]] = 8 / max(length, 1e-100) if timed else 1, len(initial)
+    def _flow(self, s: Array, timed: bool, sources: Array, amounts: Any, sinks: Any) -> tuple[Array, int]:
+        """The states that wake, with the last status of `kernels.spread`. Probability stays in the `sinks`."""
         mass, flags, listed = np.zeros(self.seen), np.zeros(self.seen, np.uint8), np.zeros(self.seen, np.int32)
-        mass[initial], flags[initial], listed[: len(initial)] = 1, k.WAITING, initial
+        flags[sinks], most, before = k.ACTIVE, s[k.ENOUGH], self.size
+        mass[sources], flags[sources], listed[: len(sources)], s[k.WAITERS] = amounts, k.WAITING, sources, len(sources)
         while True:
             if (size := self.seen) > len(mass):
                 mass, flags, listed = (np.pad(array, (0, 2 * size - len(array))) for array in (mass, flags, listed))
             # A closed table needs one vector and not two, so it is worth twice the states.
-            s[k.ENOUGH], a = self.size / 2 if self.closed else math.inf, self.explorer.arrays
+            s[k.ENOUGH], a = min(most, self.size / 2 if self.closed else math.inf), self.explorer.arrays
             graph = a["first"], a["last"], a["starts"], a["targets"], a["chances"]
             status = k.spread(*graph, self.rates() if timed else np.ones(size), mass, flags, listed, np.empty(size), s)
             count = int(s[k.COUNT])
             if status != k.NEEDS_STATES or self.full:
-                everything = status == k.SATURATED or count >= s[k.ENOUGH]
-                return self.expanded() if everything else np.sort(listed[:count]), status in (k.FINISHED, k.SATURATED)
-            ahead = min(count // 4 + _LEAST_AHEAD, _AHEAD * count + _LEAST_AHEAD - self.size)
-            self.extend(ahead, np.flatnonzero(mass[:size] > threshold * 1e-3))
+                whole = self.closed and 2 * count >= self.size
+                return self.expanded() if whole else np.sort(listed[:count]), status
+            ahead = min(count // 4 + _LEAST_AHEAD, _AHEAD * count + _LEAST_AHEAD + before - self.size)
+            self.extend(ahead, np.flatnonzero((mass[:size] > s[k.THRESHOLD] * 1e-5) | (flags[:size] == k.WAITING)))
             waiting = listed[count : int(s[k.WAITERS])]
             admitted = waiting[self.explorer.arrays["last"][waiting] > 0]  # the others lie outside the user's region
             listed[count : count + len(admitted)], s[k.WAITERS] = admitted, count + len(admitted)
+
+    def likeliest(self, length: float, timed: bool, threshold: float, deviations: int, budget: float) -> tuple[Array, bool]:
+        """The states that get a probability above the threshold, and whether that is all of them within the budget."""
+        s, length = np.zeros(k.SETTINGS), max(length, 1e-100)
+        s[[k.THRESHOLD, k.LENGTH, k.DEVIATIONS, k.BUDGET, k.ENOUGH]] = threshold, length, deviations, budget, math.inf
+        s[k.PACE] = 8 / length if timed else 1
+        s[k.QUIET], self._flowed = math.inf if self._flowed else _QUIET, True  # only the first flow may end early
+        states, status = self._flow(s, timed, np.unique(self.initial), 1, [])
+        return states, status in (k.FINISHED, k.SATURATED)
+
+    def around(self, states: Array, border: Array, flux: Array, threshold: float, most: float) -> Array:
+        """With up to `most` further states: those that a `flux` into the `border` passes before it comes back."""
+        s, hot = np.zeros(k.SETTINGS), flux > threshold
+        s[[k.THRESHOLD, k.LENGTH, k.BUDGET, k.PACE, k.QUIET, k.ENOUGH]] = 1e3 * threshold, 1e12, math.inf, 1, 100, most
+        return np.union1d(states, self._flow(s, False, border[hot], flux[hot], states)[0]).astype(np.int32)
 
     def table(self, states: Array, **others: Any) -> PackedTable:
         ranges = tuple((name, low, high) for name, (low, high) in self.explorer.layout.ranges.items())

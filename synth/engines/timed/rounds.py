@@ -31,6 +31,7 @@ _FIRST_TOLERANCE, _LEAST_TOLERANCE = 1e-5, 1e-185
 _EDGES_A_SECOND = 3e8
 """What the checker iterates on a slow machine."""
 _WORTH_EXPLORING = 3_000_000
+_RUN = 2048
 _ROUNDING = 1e-11
 _RULES = {"steps": "rounds of the step", "time": "uniformisation", "payments": "a level for each budget"}
 
@@ -164,8 +165,9 @@ class Search:
         choices = arrays["last"][states] - arrays["first"][states]
         if self.horizon.clock == "payments":
             states, cuts = levels.ordered(self.region, states, choices, int(self.length))
-        elif self.system.optimum is not None:
-            states = states[np.argsort(-choices, kind="stable")]
+        else:  # rows of one length in a run spare the processor a wrong guess at the end of each
+            edges = arrays["starts"][arrays["last"][states]] - arrays["starts"][arrays["first"][states]]
+            states = states[np.lexsort((edges, np.arange(len(states)) // _RUN, -choices))]
         growth, safe = None, None
         if not (closed and self.run.sample.whole):
             within_reach = closed or (self._near() is not None and len(self._near()) == len(states))  # type: ignore[arg-type]

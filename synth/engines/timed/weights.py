@@ -113,7 +113,7 @@ class Drifts:
             loop, trees = Strengthened(self.system, [ex.TRUE, self.invariant]), {HEAD: by_conditions(self.inside, splits)}
             template = Template(loop, _family(family), trees, bases or {})
             if sum(len(piece.terms) for piece in template.pieces) <= _MOST_TERMS:
-                attempt = cegis.solve(template, cegis.Specification(stated, Q(least), None), [], cegis.Effort())
+                attempt = cegis.solve(template, cegis.Specification(stated, Q(least), None, rough=True), [], cegis.Effort())
                 if attempt.functions is not None and attempt.gap is not None:
                     return attempt.functions[HEAD], attempt.gap
         return None

@@ -32,30 +32,27 @@ def growth(read: Reader, inside: Expr, horizon: Horizon, proof: Growth) -> Itera
 
 
 def foster(read: Reader, inside: Expr, proof: Foster) -> Iterator[Obligation]:
-    """`W` bounds the reward, the time and the steps until the core. With finitely many steps, nothing explodes."""
+    """`W` bounds the reward, the gain and the steps until the core. With finitely many steps, nothing explodes."""
     head = read.system.locations[HEAD]
     weight, outside = read.at(head, proof.weight), inside & ~read.at(head, proof.core, truth=True)
     yield at_most("the weight is non-negative", head.name, inside, 0, weight)
-    cost = wp.income(head) + 1 + pace(head)
+    cost = wp.income(head) + max(0, rational(proof.gain)) + pace(head)
     yield at_most("the weight falls outside the core", head.name, outside, cost + wp.drift(head, weight), 0)
 
 
 def bias(read: Reader, inside: Expr, side: Side, proof: Bias) -> Iterator[Obligation]:
-    """The long-run average is at most a gain `g >= 0` if `r + Q h <= g` and `h >= 0`.
+    """The long-run average is at most a gain `g >= 0` if `r + Q h <= g`, and at least `g` if `r + Q h >= g`.
 
-    It is at least `g` if `r + Q h >= g`, and a weight shows that `max(h, 0) + 1`, summed over the time and over the
-    steps, grows only linearly. Over the time alone would not do where the rates have no bound.
+    A weight shows that the harmful part of `h`, summed over the time and over the steps, grows only linearly. Over the
+    time alone would not do where the rates have no bound. For a lower bound it also counts the steps, so that no run
+    explodes.
     """
     head = read.scheduled(proof.scheduler).system.locations[HEAD]
-    gain, function = read.constant(proof.gain), read.at(head, proof.bias)
+    gain, function, weight = read.constant(proof.gain), read.at(head, proof.bias), read.at(head, proof.weight)
     paid = wp.income(head) + wp.drift(head, function)
-    if side == "upper":
-        yield at_most("the gain is non-negative", head.name, inside, 0, gain)
-        yield at_most("the bias is non-negative", head.name, inside, 0, function)
-        yield at_most("the bias pays for the difference", head.name, inside, paid, gain)
-        return
-    weight, cost = read.at(head, proof.weight), (pace(head) + 1) * (ex.maximum(function, 0) + 1)
-    yield at_most("the bias pays for the difference", head.name, inside, gain, paid)
+    sides, harm = ((paid, gain), ex.maximum(-function, 0)) if side == "upper" else ((gain, paid), ex.maximum(function, 0) + 1)
+    rise = (pace(head) + 1) * harm + wp.drift(head, weight)
+    yield at_most("the gain is non-negative", head.name, inside, 0, gain)
+    yield at_most("the bias pays for the difference", head.name, inside, *sides)
     yield at_most("the weight is non-negative", head.name, inside, 0, weight)
-    drift, constant = wp.drift(head, weight), read.constant(proof.constant)
-    yield at_most("the weight keeps the bias small", head.name, inside, cost + drift, constant)
+    yield at_most("the weight keeps the bias small", head.name, inside, rise, read.constant(proof.constant))

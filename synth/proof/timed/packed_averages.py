@@ -9,12 +9,13 @@ import numpy as np
 from synth.algebra import intervals
 from synth.algebra.arrays import LARGEST, Array
 from synth.algebra.expr import Expr
+from synth.base.rationals import Q
 from synth.lang.problem import Side, Task
 from synth.model.batches import Batch
 from synth.model.packing import Keys, select
 from synth.model.system import HEAD
 from synth.proof.certificate import Averages, PackedTable
-from synth.proof.obligations import Reader, require
+from synth.proof.obligations import Reader, rational, require
 from synth.proof.tables import packed, seam
 from synth.proof.timed import rows
 from synth.proof.timed.averages import Values
@@ -30,7 +31,7 @@ def drift(batch: Batch, changes: Array, error: Array) -> Array:
 
 
 class _Side:
-    """`gains` and `biases` have the signs of the upper side. Outside, the bias is a `multiple` of the weight."""
+    """`gains` and `biases` have the signs of the upper side. Outside, the bias is the `weight`."""
 
     def __init__(self, table: packed.Table, side: Side, biases: Any, weight: Expr | None) -> None:
         require(isinstance(biases, bytes) and len(biases) == 8 * table.count, "the table is well formed")
@@ -38,14 +39,12 @@ class _Side:
         self.gains, self.biases = self.sign * table.columns[side], self.sign * np.frombuffer(biases, "<f8")
         require(np.all(np.abs([self.gains, self.biases]) <= LARGEST), "the gains and the biases are finite")
         self.outside = self.gains.max()
-        # A power of 2, so that it multiplies without rounding. It is at least 1, and at least a lower gain outside.
-        self.multiple = 2.0 ** max(0, int(np.frexp(max(0, -self.outside))[1]))
         if weight is not None:
             table.nowhere(np.flatnonzero(self.biases > self._weights(table.keys, False)), "the bias is below the weight")
 
     def _weights(self, keys: Keys, up: bool) -> Array:
         require(self.weight is not None, "a table that can be left has a weight")
-        return self.multiple * seam.rounded(self.table.layout.frame(keys), self.weight, up)  # type: ignore[arg-type]
+        return seam.rounded(self.table.layout.frame(keys), self.weight, up)  # type: ignore[arg-type]
 
     def check(self, start: int, batch: Batch, at: Array) -> None:
         table, own = self.table, start + batch.owner
@@ -70,6 +69,8 @@ def in_doubles(task: Task, proof: Averages, listed: PackedTable) -> Values:
         weight, inside = read.at(head, proof.foster.weight), read.per_loop(listed.beyond.safety, truth=True)[HEAD]
         core = intervals.finite_states(inside & read.at(head, proof.foster.core, truth=True), head.variables)
         require(np.all(table.index.find(table.layout.pack_states(system, HEAD, core)) >= 0), "the table has the core")
+        least = Q(float(table.columns["lower"].min(initial=LARGEST))) if "lower" in table.columns else 0
+        require(least <= rational(proof.foster.gain), "the weight falls by the lower gain")
     sides = [_Side(table, side, getattr(proof, side), weight) for side in table.columns]
     for start, batch, at in rows.steps(system, table):
         for side in sides:
