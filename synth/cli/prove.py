@@ -58,6 +58,8 @@ def _whole_file(job: Job, names: list[str], certificate: str | None, as_json: bo
             for row in found
         ]
         terminal.table(["property", "verdict", "lower", "upper", "seconds", "reason"], lines)
+        for row in found:
+            terminal.states(row.result, f"{row.name}:")
     verdicts = {row.verdict for row in found}
     return (
         2

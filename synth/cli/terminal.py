@@ -100,12 +100,21 @@ def _proof(proof: Explanation, verbose: bool) -> None:
         _field("search", f"{proof.pieces} pieces, {proof.cells} cells, {proof.counterexamples} counterexamples from Z3")
 
 
+def states(outcome: Result, title: str = "") -> None:
+    """Those of a `print` filter."""
+    if outcome.states is not None:
+        click.echo(f"\n{title}" if title else "")
+        shown = ([", ".join(f"{name}={x}" for name, x in row.state.items()), *bounds(row)] for row in outcome.states)
+        table(["state", "lower", "upper"], list(shown))
+
+
 def result(outcome: Result, verbose: bool) -> None:
     click.echo(f"{click.style(outcome.verdict, fg=_COLOURS[outcome.verdict], bold=True)}: {outcome.claim}")
     if outcome.exact:
         click.echo("The value is exact.")
     if outcome.reason:
         click.echo(_REASONS[outcome.verdict].format(outcome.reason))
+    states(outcome)
     for proof in outcome.proofs:
         _proof(proof, verbose)
     if verbose:

@@ -326,10 +326,10 @@ class BatchStepper:
                 self.rows = max(1, count * _EDGES_AT_ONCE // crowded.args[0])
 
     def steps(self, keys: Keys) -> Iterator[tuple[int, Batch]]:
-        """Those from all states, each batch with the row of its first."""
+        """Those from all states, each batch with the row of its first. Small ones leave room for what is kept."""
         start = 0
         while start < len(keys[0]):
-            yield start, (batch := self.step(select(keys, slice(start, None))))
+            yield start, (batch := self.step(select(keys, slice(start, start + _MOST_ROWS // 4))))
             start += batch.count
 
     def _step(self, keys: Keys) -> Batch:

@@ -188,10 +188,13 @@ class Known:
         return _enclosure(value, faults, functools.partial(self._variable, state))
 
     def _agrees(self, nested: Nested) -> bool:
-        """The parts of a nested condition read only earlier ones. So if all agree, all systems mean what was asked."""
         everywhere, inside = self.question.states_among(ex.TRUE), set(self.question.states_among(nested.plain))
         found = self.each(nested.condition, nested.faults, ex.TRUE)
         return all(low == high == (state in inside) for state, (low, high) in zip(everywhere, found))
+
+    def means_what_was_asked(self) -> bool:
+        """The parts of a nested condition read only earlier ones. So by induction, it suffices that each agrees."""
+        return all(map(self._agrees, self.formula.nested))
 
     def at(self, state: State) -> Enclosure:
         """The question's value. Raises `NoValue` unless it is known to have one."""
@@ -255,7 +258,7 @@ class Known:
             )
         )
         try:
-            require(all(map(self._agrees, self.formula.nested)), "each nested condition is decided as stated")
+            require(self.means_what_was_asked(), "each nested condition is decided as stated")
             self._follows(kind, fact, settle)
         except NoValue as cause:
             raise Rejected("the question has a value", f"fails: {cause}") from None

@@ -43,8 +43,6 @@ class Judgement:
     upper_formula: str | None = None
     about: Statement | None = field(default=None, repr=False, compare=False)
     explanations: tuple[Any, ...] = field(default=(), repr=False)
-    states: tuple[tuple[dict[str, Any], Number, Number], ...] | None = field(default=None, repr=False)
-    """For a `print` filter: each state with its two bounds."""
 
     @property
     def proved(self) -> bool:

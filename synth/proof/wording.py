@@ -25,6 +25,7 @@ class Statement:
     warnings: tuple[str, ...]
     is_condition: bool = False
     direct: bool = True
+    prints: bool = False
 
 
 def state(values: Mapping[str, Any]) -> str:
@@ -59,6 +60,7 @@ def statement(question: Question, part: int | None = None) -> Statement:
         warnings,
         formula.value.sort == "bool",
         question.direct,
+        bool(formula.prints),
     )
 
 

@@ -5,13 +5,21 @@ from __future__ import annotations
 import dataclasses
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from synth.base import files, rationals
 from synth.base.errors import InputError
-from synth.proof.verdict import Judgement
+from synth.proof.verdict import Judgement, Number
 from synth.report import latex
 from synth.report.explanations import Explanation
+
+
+class Listed(NamedTuple):
+    """A state of a `print` filter. A condition is 1 where it holds."""
+
+    state: dict[str, Any]
+    lower: Number
+    upper: Number
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,7 @@ class Result(Judgement):
     proofs: tuple[Explanation, ...] = ()
     seconds: float = 0.0
     megabytes: float = 0.0
+    states: tuple[Listed, ...] | None = dataclasses.field(default=None, repr=False)
 
     @staticmethod
     def of(judgement: Judgement) -> Result:
@@ -51,7 +60,16 @@ class Result(Judgement):
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         proofs = [{k: v for k, v in dataclasses.asdict(proof).items() if k != "cases"} for proof in self.proofs]
+        listed = [
+            {
+                "state": {n: rationals.ratio(x) for n, x in state.items()},
+                "lower": rationals.ratio(low),
+                "upper": rationals.ratio(high),
+            }
+            for state, low, high in self.states or ()
+        ]
         return {
+            **({} if self.states is None else {"states": listed}),
             "verdict": self.verdict,
             "claim": self.claim,
             "lower": None if self.lower is None else rationals.ratio(self.lower),

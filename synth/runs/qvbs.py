@@ -19,8 +19,6 @@ _EXACT_DIGITS, _ITERATED_DIGITS = Q(1, 10**12), Q(1, 10**3)
 """How far off a reference decimal may be: one rounded from an exact result, and one from value iteration."""
 _WIDTH = Q(1, 10**6)
 _TYPES = ("dtmc", "mdp", "ctmc")
-_TIMED = ("steady-state", "time-bounded", "time-instant")
-"""Parts of the names of the kinds of property that a CTMC's jump chain does not decide."""
 
 
 def _interval(result: dict[str, Any]) -> tuple[Any, Any]:
@@ -45,8 +43,6 @@ def _inputs(entry: dict[str, Any], folder: Path) -> tuple[Path, Path | None] | N
 
 
 def _cases(index: dict[str, Any], folder: Path, size_limit: int, timeout: float) -> Iterator[Case]:
-    kinds = {entry["name"]: entry.get("type", "") for entry in index.get("properties", [])}
-    timed = {name for name, kind in kinds.items() if index["type"] == "ctmc" and any(part in kind for part in _TIMED)}
     for entry in index["files"]:
         inputs = _inputs(entry, folder)
         for instance in entry.get("open-parameter-values", []) if inputs else ():
@@ -54,7 +50,7 @@ def _cases(index: dict[str, Any], folder: Path, size_limit: int, timeout: float)
             if inputs is None or not sizes or min(sizes) > size_limit:
                 continue
             constants = {value["name"]: value["value"] for value in instance.get("values", [])}
-            for result in (result for result in instance.get("results", []) if result["property"] not in timed):
+            for result in instance.get("results", []):
                 options = requests.Options(
                     const=constants, property=result["property"], properties=inputs[1], timeout=timeout
                 )

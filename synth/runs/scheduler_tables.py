@@ -12,7 +12,18 @@ from synth.base.errors import InputError
 from synth.engines.analysis import schedulers
 from synth.lang import tasks
 from synth.lang.problem import Task
-from synth.proof.certificate import Certificate, Combination, ExactTable, Moments, PackedTable, Park, PartProof
+from synth.proof.certificate import (
+    Averages,
+    Bias,
+    Certificate,
+    Combination,
+    ExactTable,
+    Moments,
+    PackedTable,
+    Park,
+    PartProof,
+    Rounds,
+)
 from synth.proof.obligations import Reader
 from synth.report.pieces import pieces
 from synth.report.results import Result
@@ -46,6 +57,7 @@ def _listed(task: Task, table: ExactTable | PackedTable) -> Iterator[tuple[int, 
 
 def _rows(task: Task, proof: PartProof) -> Iterator[tuple[str, int, str, int]]:
     """Each with its side, location, condition and choice."""
+    proof = proof.table if isinstance(proof, Averages) else proof
     if isinstance(proof, ExactTable | PackedTable):
         places = task.for_tables.system.locations
         for place, values, choice in _listed(task.for_tables, proof) if proof.scheduled else ():
@@ -56,12 +68,14 @@ def _rows(task: Task, proof: PartProof) -> Iterator[tuple[str, int, str, int]]:
                 choice,
             )
         return
-    if isinstance(proof, Moments):
+    if isinstance(proof, Moments | Rounds):
         return
     read = Reader(task, task.system)
     read, texts = (
         (read, proof.superinvariant.scheduler)
         if isinstance(proof, Park)
+        else (read, proof.scheduler)
+        if isinstance(proof, Bias)
         else (read.with_names(proof.counter, proof.limit), proof.scheduler)
     )
     for place, function in enumerate(read.per_loop(texts) if texts else ()):

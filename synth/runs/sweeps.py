@@ -14,7 +14,7 @@ from synth.base import files
 from synth.base.errors import InputError
 from synth.engines.job import Job, Mode
 from synth.lang.problem import Problem
-from synth.runs import executors, plots, rows, sweep_files
+from synth.runs import executors, plots, rows, series, sweep_files
 from synth.runs.rows import Row, Vary
 from synth.search import requests, workers
 from synth.search.requests import Formula, Input, Options
@@ -134,7 +134,7 @@ def sweep(
     missing = list(filter(log.lacks, points))
     job = _prepared(job, points) if missing else job
     folder = None if certificates is None else files.folder(certificates)
-    with contextlib.closing(executors.run([_at(job, point) for point in missing], jobs, scheduler)) as answers:
+    with contextlib.closing(series.run([_at(job, point) for point in missing], missing, jobs, scheduler)) as answers:
         for count, (index, answer) in enumerate(answers, len(points) - len(missing) + 1):
             log.add(_row(missing[index], answer, folder, infer))
             if progress is not None:

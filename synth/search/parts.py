@@ -36,7 +36,7 @@ _RESERVE = 0.92
 _PROBES_A_SCALE = 3
 
 
-class _Search:
+class Search:
     def __init__(self, job: Job, deadline: float, send: Send) -> None:
         self.job, self.deadline, self.send = job, deadline, send
         self.question = loading.question_of(job)
@@ -77,13 +77,15 @@ class _Search:
         inner = {number for over in filters for number in self.parts_of(over.value, over.faults)}
         return [number for number, name in enumerate(formula.parts) if name in names or number in inner]
 
-    def each_part(self, mode: Mode, share: float = 1, wanted: list[int] | None = None, **changes: Any) -> list[Accepted]:
+    def each_part(
+        self, mode: Mode, share: float = 1, wanted: list[int] | None = None, **changes: Any
+    ) -> list[Accepted]:
         """By default, those that the question's value reads."""
         wanted = self.parts_of(self.question.formula.value, self.question.formula.faults) if wanted is None else wanted
         shares = (share / (len(wanted) - done * share) for done in range(len(wanted)))
         return [found for part, own in zip(wanted, shares) for found in self.race(mode, part, own, **changes)]
 
-    def decide(self, nested: Nested) -> _Search | None:
+    def decide(self, nested: Nested) -> Search | None:
         """The search for the problem that states where its next nested condition holds. None if that stays open."""
         states, parts, cause = self.question.states_among(ex.TRUE), [], ""  # type: ignore[var-annotated]
         for precision in _NESTED_PRECISIONS:
@@ -94,9 +96,11 @@ class _Search:
                 cause = f"could not rule out that {error}"
                 continue
             if (state := next((s for s, (low, high) in zip(states, found) if low != high), None)) is None:
-                text = nesting.condition(list(self.question.scope.variables.values()), states, [bool(x) for x, _ in found])
+                text = nesting.condition(
+                    list(self.question.scope.variables.values()), states, [bool(x) for x, _ in found]
+                )
                 problem = replace(self.problem, nested=(*self.problem.nested, text))
-                following = _Search(replace(self.job, problem=problem), self.deadline, self.send)
+                following = Search(replace(self.job, problem=problem), self.deadline, self.send)
                 following.earlier = self.earlier + parts
                 return following
             cause = f"a nested operator is undecided in the state {wording.state(dict(zip(self.question.scope.variables, state)))}"
@@ -150,8 +154,15 @@ class _Search:
             self.offer("bound", [Fact(side, rationals.ratio(value)) for side, value in shown.items()], parts)
             return all(narrow(*ends, self.job.precision * 0.9) for ends in set(listed))
         varies = any(claim.value.names | claim.infinite.names for claim in self.question.claims.values())
-        cases = zip(states, listed) if varies else ((state, ends) for ends, state in dict(zip(listed[::-1], states[::-1])).items())
-        if any(state is not None and self.refute(state, dict(zip(SIDES, enclosures.exact(ends))), parts) for state, ends in cases):
+        cases = (
+            zip(states, listed)
+            if varies
+            else ((state, ends) for ends, state in dict(zip(listed[::-1], states[::-1])).items())
+        )
+        if any(
+            state is not None and self.refute(state, dict(zip(SIDES, enclosures.exact(ends))), parts)
+            for state, ends in cases
+        ):
             return True
         return self.offer("prove", [Fact(side) for side in self.question.claims], parts)
 
@@ -197,7 +208,7 @@ class _Search:
         return self.settled
 
 
-def _infer_directly(search: _Search) -> None:
+def _infer_directly(search: Search) -> None:
     if search.question.tasks[0].aggregate != "all":
         job = replace(search.job, mode="bound", timeout=(search.deadline - time.monotonic()) * _RESERVE)
         standings = Standings(job)
@@ -210,17 +221,23 @@ def _infer_directly(search: _Search) -> None:
         search.send(verdict.inference(*verdict.inferred(search.problem, parts)))
 
 
+def staged(job: Job, deadline: float, send: Send) -> Search | None:
+    """The search for a question once its nested conditions are decided, from the innermost on."""
+    search: Any = Search(job, deadline, send)
+    if search.question.tasks and not search.question.direct:
+        Context(replace(job, mode="bound", part=len(search.question.tasks) - 1), deadline, send).require_initial_state()
+    while search is not None and (open_ones := search.question.formula.nested[len(search.problem.nested) :]):
+        search = search.decide(open_ones[0])
+    return search
+
+
 def run(job: Job, deadline: float, send: Send) -> None:
-    search = _Search(job, deadline, send)
+    if (search := staged(job, deadline, send)) is None:
+        return
     if search.question.direct:
         _infer_directly(search)
         return
-    if search.question.tasks:
-        Context(replace(job, mode="bound", part=0), deadline, send).require_initial_state()
-    while len(search.problem.nested) < len(search.question.formula.nested):
-        if (following := search.decide(search.question.formula.nested[len(search.problem.nested)])) is None:
-            return
-        search, job = following, following.job
+    job = search.job
     states = combination.states(search.question, search.question.formula.among)
     filtered = [over.among for over in search.question.formula.filters.values() if over.among is not None]
     if not states or not all(map(search.question.states_among, filtered)):
@@ -230,7 +247,7 @@ def run(job: Job, deadline: float, send: Send) -> None:
         return
     # A square is a polynomial, where the negative part of one is not.
     squares = (
-        _Search(replace(job, problem=replace(job.problem, split="squares")), deadline, send)
+        Search(replace(job, problem=replace(job.problem, split="squares")), deadline, send)
         if job.problem.split
         else None
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import defaultdict
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from synth.base import rationals
@@ -14,7 +14,7 @@ from synth.lang.problem import SIDES, Side
 from synth.proof import facts, verdict
 from synth.proof.verdict import Accepted, Judgement, Ledger
 from synth.proof.wording import Statement
-from synth.report.results import Result
+from synth.report.results import Listed, Result
 
 _ADVICE = (
     "Next, try a longer --timeout, `synth infer` or `synth bound` to see what can be proved, "
@@ -31,6 +31,11 @@ def narrow(lower: Any, upper: Any, precision: float) -> bool:
     return lower == upper or (finite and upper - lower <= rationals.Q(precision) * min(abs(lower), abs(upper)))
 
 
+@dataclass(frozen=True)
+class Listing:
+    states: tuple[Listed, ...]
+
+
 class Standings:
     """`parts` collects facts about a part, less those that a later one of the same engine has replaced.
 
@@ -44,15 +49,18 @@ class Standings:
         self.early: list[Accepted] = []
         self.parts: list[Accepted] = []
         self.whole: Judgement | None = None
+        self.listing: Listing | None = None
         self.refuted_at = self.last_news = math.inf
 
-    def take(self, message: Statement | Note | Accepted | Judgement) -> None:
+    def take(self, message: Statement | Note | Accepted | Judgement | Listing) -> None:
         if isinstance(message, Accepted) or (isinstance(message, Note) and message.kind == "standstill"):
             self.last_news = time.monotonic()
         if isinstance(message, Statement):
             self.ledger = Ledger("prove" if self.job.mode == "prove" else "bound", message)
         elif isinstance(message, Note):
             self.notes[message.kind][message.topic] = message.text
+        elif isinstance(message, Listing):
+            self.listing = message
         elif isinstance(message, Judgement):
             self.whole = message
         else:

@@ -126,7 +126,11 @@ def _news(context: Context, side: Side, gain: Expr, scheduled: bool) -> tuple[Ki
         starts = facts.starts(task, context.admitted, bound) if gain.names else facts.Starts([], [()], 0)
         value = context.shortened(side, (min if side == "lower" else max)(starts.wanted(bound, opposite(side))), True)
         return ("bound", context.fact(side, value)) if covers and context.improves(side, value) else None
-    if covers and side in context.open_sides and solver.solve(context.goal(side).pressing & ~context.goal(side).met_by(gain), _SECONDS).status == "unsat":
+    if (
+        covers
+        and side in context.open_sides
+        and solver.solve(context.goal(side).pressing & ~context.goal(side).met_by(gain), _SECONDS).status == "unsat"
+    ):
         return "prove", context.fact(side)
     if opposite(side) in context.open_sides and (covers or task.one_scheduler_suffices(side, refuting=True)):
         answer = solver.solve(context.admitted & ~context.goal(opposite(side)).met_by(gain), _SECONDS)
@@ -140,7 +144,9 @@ def _offer(model: _Model, engine: str, side: Side, gain: Expr, bias: Expr) -> bo
     """Whether the checker has accepted the bound."""
     context = model.drifts.context
     with contextlib.suppress(Unsupported):
-        if (news := _news(context, side, gain, model.scheduler is not None)) and (proof := model.proof(side, gain, bias)):
+        if (news := _news(context, side, gain, model.scheduler is not None)) and (
+            proof := model.proof(side, gain, bias)
+        ):
             parts = f"gain {proof.gain}, bias {proof.bias}" + f", weight {proof.weight}" * (proof.weight != "0")
             words = Explanation(side, engine, "gain and bias", side_condition=parts)
             return context.submit(news[0], replace(proof, facts=(news[1],)), [words]) is None
@@ -176,7 +182,9 @@ def by_templates(context: Context) -> None:
         income, bases = wp.income(head), powers.derive(drifts.system, [], growing=False)
         atoms = ex.atoms(income, *(command.guard for command in head.commands()))
         splits = [atom for atom in atoms if atom.names <= set(head.names) and ex.is_affine(atom.args[0])][:_MOST_SPLITS]
-        for pieces, family in itertools.product(([], splits)[: 1 + bool(splits)], ("linear", "quadratic", "decaying", "cubic")):
+        for pieces, family in itertools.product(
+            ([], splits)[: 1 + bool(splits)], ("linear", "quadratic", "decaying", "cubic")
+        ):
             for side, sign, bounded in (("upper", 1, 1), ("lower", -1, -1), ("lower", -1, 1), ("upper", 1, -1)):
 
                 def requirements(h: Expr, gap: Expr) -> list[Expr]:

@@ -91,11 +91,15 @@ class Classes:
         """Refine until what is left is noise, or small beside the gain."""
         if self.poisson is None:
             self._connect(reward) if self.chooses else None
-            self.poisson = Poisson(self.matrix[self.policy] if self.chooses else self.matrix, self.time[self.policy], self.labels)
+            self.poisson = Poisson(
+                self.matrix[self.policy] if self.chooses else self.matrix, self.time[self.policy], self.labels
+            )
             self.gains[:], self.biases[:] = 0, 0
         for _ in range(_REFINEMENTS):
             excess, size = self._excess(reward)
-            enough = tolerance * np.abs(self.gains)[self.labels] * self.time[self.policy] + self._noise(size)[self.policy]
+            enough = (
+                tolerance * np.abs(self.gains)[self.labels] * self.time[self.policy] + self._noise(size)[self.policy]
+            )
             if not (off := float(np.max(np.abs(excess[self.policy]) / (enough + 1e-300)))) > 1:
                 return
             wanted = 0.01 / off if self.gains.any() else tolerance / 100
@@ -144,5 +148,9 @@ class Classes:
             found, estimate = self._certified(reward, sign), estimate if margin > _MARGINS[0] else self.gains.copy()
             better = sign * found.gains < sign * best.gains
             rows = better[self.labels]
-            best.gains[better], best.biases[rows], best.policy[rows] = found.gains[better], found.biases[rows], found.policy[rows]
+            best.gains[better], best.biases[rows], best.policy[rows] = (
+                found.gains[better],
+                found.biases[rows],
+                found.policy[rows],
+            )
         return best

@@ -1,24 +1,14 @@
-"""The plan for a bound on steps, time or a reward: choose states, and let the checker iterate on them.
-
-The search learns the bounds from the checker's own iteration, which keeps its last result for the check that follows.
-"""
+"""The plan for a bound on steps, time or a reward: choose states, and let the checker iterate on them."""
 
 from __future__ import annotations
 
 import contextlib
-import functools
-import math
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
 
-from synth.base import limits, rationals
 from synth.base.errors import InputError, NegativeGain, TooLarge, Unsupported
-from synth.base.rationals import Q
 from synth.engines.chain import plan as chain
 from synth.engines.chain.exploring import likeliest
 from synth.engines.context import Context
 from synth.engines.timed.run import Run
-from synth.lang.problem import Horizon
 
 _SMALL = 600
 

@@ -39,9 +39,9 @@ def spread(
         late = s[ELAPSED] - s[LENGTH] - z * z / (4 * pace)
         if late >= 0 and late * late >= z * z * s[VARIANCE]:
             return FINISHED
-        if count > 1.02 * s[QUIET_COUNT]:
+        if count > 1.05 * s[QUIET_COUNT]:
             s[QUIET_COUNT], s[QUIET_SINCE] = count, s[ROUNDS]
-        if s[ROUNDS] > 3 * s[QUIET_SINCE] + s[QUIET]:
+        if s[ROUNDS] > 2 * s[QUIET_SINCE] + s[QUIET]:
             return FINISHED
         threshold = s[THRESHOLD] * max(min(s[ELAPSED] / s[LENGTH], 1.0), 0.001)
         if count >= s[ENOUGH]:
@@ -64,7 +64,9 @@ def spread(
 
 
 @kernel
-def heights(first: Ints, last: Ints, starts: Ints, targets: Ints, order: Ints, size: int, free: Flags, found: Ints) -> None:
+def heights(
+    first: Ints, last: Ints, starts: Ints, targets: Ints, order: Ints, size: int, free: Flags, found: Ints
+) -> None:
     """The longest path from each state through `free` ones. `order` has their successors first."""
     for i in range(size):
         state = order[i]
@@ -98,7 +100,9 @@ def relax(starts: Ints, targets: Ints, chances: Doubles, size: int, inverse: Dou
 
 
 @kernel
-def wander(starts: Ints, targets: Ints, chances: Doubles, size: int, inverse: Doubles, mass: Doubles, visits: Doubles) -> None:
+def wander(
+    starts: Ints, targets: Ints, chances: Doubles, size: int, inverse: Doubles, mass: Doubles, visits: Doubles
+) -> None:
     """Each state in turn hands on its mass, forward and then backward. The visits tend to the stationary law."""
     for turn in range(2 * size):
         state = turn if turn < size else 2 * size - 1 - turn

@@ -31,11 +31,6 @@ class Rest:
         self.context.safety = drifts.safety  # this phase starts wherever the first one has led
         self.region, self.beyond, self.tables = Region(run, system), None, 0
 
-    @property
-    def size(self) -> int:
-        """It differs from one table to the next, unless no larger one can help."""
-        return 0 if self.region.closed or self.region.full else self.region.size
-
     def _outside(self, given: Beyond) -> Beyond:
         """The ceiling 1, and from the second table on a tail that decays if there is one."""
         if self.beyond is None or self.tables == 1:
@@ -43,7 +38,9 @@ class Rest:
             self.beyond = capped if self.beyond is None else tails.decaying(self.context, capped)
         return self.beyond
 
-    def table(self, earlier: Region, states: Array, beyond: Beyond | None, scheduled: Side | None, precision: float) -> PackedTable:
+    def table(
+        self, earlier: Region, states: Array, beyond: Beyond | None, scheduled: Side | None, precision: float
+    ) -> PackedTable:
         region, frame, task = self.region, earlier.frame(states), self.context.task
         numbers = region.numbered({v.name: frame.column(v.name).values for v in task.system.variables})
         region.extend(0, numbers)

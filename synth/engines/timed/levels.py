@@ -15,7 +15,7 @@ _STATES_A_BLOCK = 10
 """With fewer, the fixed cost of a block outweighs that of a state with a counter."""
 
 
-def ordered(region: Region, states: Array, choices: Array, budget: int) -> tuple[Array, tuple[int, ...]]:
+def ordered(region: Region, states: Array, choices: Array) -> tuple[Array, tuple[int, ...]]:
     """The states in their order, and where the blocks end."""
     graph, free = region.explorer.graph(), np.zeros(region.seen, bool)
     free[states] = region.frame(states).column(region.system.variables[-1].name).values == 0

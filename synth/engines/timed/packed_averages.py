@@ -40,8 +40,12 @@ class Search:
         head = self.drifts.head
         with contextlib.suppress(Unsupported):
             if self.drifts.safe is not None and (foster := self.drifts.foster()) is not None:
-                core = intervals.finite_states(self.drifts.inside & self.read.at(head, foster.core, True), head.variables)
-                self.core = self.region.numbered(dict(zip(head.names, np.array(core, np.int64).reshape(-1, len(head.names)).T)))
+                core = intervals.finite_states(
+                    self.drifts.inside & self.read.at(head, foster.core, True), head.variables
+                )
+                self.core = self.region.numbered(
+                    dict(zip(head.names, np.array(core, np.int64).reshape(-1, len(head.names)).T))
+                )
                 self.region.extend(0, self.core)
                 self.foster = foster if np.all(self.region.explorer.arrays["last"][self.core]) else None
         return self.foster is not None
@@ -67,7 +71,11 @@ class Search:
             return Averages(facts, region.table(states, beyond=safe and Beyond(safe), **columns), lower, upper, foster)
 
         rows = np.searchsorted(states, region.initial)
-        values: Any = {side: bounds[side].gains[rows].tolist() if side in bounds else [0.0] * len(rows) for side in SIDES}
+        cap = 1 if self.context.task.part.is_probability else np.inf
+        values: Any = {
+            side: np.minimum(bounds[side].gains[rows], cap).tolist() if side in bounds else [0.0] * len(rows)
+            for side in SIDES
+        }
         solved = Solved(values, proof, len(states), foster is None, -(foster is not None), scheduled)
         beyond = "" if foster is None else f"weight {foster.weight}, which falls outside {foster.core}"
         gains = gains if foster else None  # the checker needs the room
@@ -117,6 +125,8 @@ class Search:
             elif whole:
                 return
             if not whole and (region.full or _GROWTH * (time.monotonic() - began) > self.context.seconds_left()):
-                run.stopped(len(self.states), "" if region.full else "a larger one would not be done within the time limit")
+                run.stopped(
+                    len(self.states), "" if region.full else "a larger one would not be done within the time limit"
+                )
                 return
             self._grow(gains)

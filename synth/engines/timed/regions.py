@@ -18,7 +18,8 @@ from synth.model.packing import PLACE
 from synth.model.system import HEAD, Location, System
 from synth.proof.certificate import PackedTable
 
-_QUIET = 3000
+_QUIET = 500
+_STRETCH, _WORTH_COMPILING = 20_000, 400_000
 _AHEAD, _LEAST_AHEAD = 3, 3000
 """How many states are explored for each that probability has come to, and how many in any case."""
 
@@ -103,7 +104,9 @@ class Region:
             explorer.arrays["last"][only] = 0
         needed = explorer.states + (0 if only is None else len(only))
         most = max(needed, int(min(explorer.states + more, self.run.most_states + len(explorer.entries))))
-        explorer.explore(self.run.regions, lambda: explorer.states >= (needed if self.full else most), most)
+        # In short stretches the explorer does not compile the model, which would cost a small table a tenth more memory.
+        for end in (*range(needed + _STRETCH, min(most, _WORTH_COMPILING), _STRETCH), most):
+            explorer.explore(self.run.regions, lambda: explorer.states >= (needed if self.full else end), end)
         explorer.arrays["last"][held] = np.maximum(explorer.arrays["last"][held], 0)
 
     def within(self, steps: int) -> Array | None:
@@ -139,7 +142,9 @@ class Region:
             admitted = waiting[self.explorer.arrays["last"][waiting] > 0]  # the others lie outside the user's region
             listed[count : count + len(admitted)], s[k.WAITERS] = admitted, count + len(admitted)
 
-    def likeliest(self, length: float, timed: bool, threshold: float, deviations: int, budget: float) -> tuple[Array, bool]:
+    def likeliest(
+        self, length: float, timed: bool, threshold: float, deviations: int, budget: float
+    ) -> tuple[Array, bool]:
         """The states that get a probability above the threshold, and whether that is all of them within the budget."""
         s, length = np.zeros(k.SETTINGS), max(length, 1e-100)
         s[[k.THRESHOLD, k.LENGTH, k.DEVIATIONS, k.BUDGET, k.ENOUGH]] = threshold, length, deviations, budget, math.inf

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from synth.algebra import expr as ex
 from synth.base import rationals
 from synth.base.machine import peak_megabytes
+from synth.engines.analysis import schedulers
 from synth.engines.chain import findings
 from synth.engines.chain.findings import Sample
 from synth.engines.chain.solving.solution import Solved, scheduled_side
 from synth.engines.context import Context
 from synth.lang.problem import SIDES, Side
 from synth.model.system import HEAD
+from synth.proof.certificate import Averages
 from synth.report.explanations import Explanation
 
 _BYTES_A_STATE, _BYTES_AN_EDGE = 250, 70
@@ -54,21 +57,32 @@ class Run:
         pairs = set(zip(lower, upper)) if pick is None else [(pick(lower), pick(upper))]
         return max(0 if b == a or b < _AS_GOOD_AS_0 else float((b - a) / a) if a else 1e300 for a, b in pairs)
 
-    def report(self, solved: Solved, rule: str, beyond: str = "", overlap: bool = False, sides: Sequence[Side] = SIDES) -> None:
+    def report(
+        self, solved: Solved, rule: str, beyond: str = "", overlap: bool = False, sides: Sequence[Side] = SIDES
+    ) -> None:
         """Submit the news on some `sides`. `beyond` says what stands outside the table."""
         context, (lower, upper) = self.context, solved.values.values()
         if overlap:
             context.note("warning", "commands overlap in some states; one of them is chosen uniformly", "overlap")
         context.note("progress", f"{solved.states:,} states", "chain")
         if self.sample.covers:
-            low, high = (rationals.decimal(rationals.extended(x), up, 9) for x, up in ((min(lower), False), (max(upper), True)))
+            low, high = (
+                rationals.decimal(rationals.extended(x), up, 9) for x, up in ((min(lower), False), (max(upper), True))
+            )
             context.note("obstacle", f"a table of {solved.states:,} states gives {low} to {high}", "chain")
         kind, found = findings.supported(context, self.sample, solved)
         found = tuple(fact for fact in found if fact.side in sides)
         region = self.job.strengthen or ("true" if solved.closed else f"{solved.states:,} of the likeliest states",)
-        words = {"states": solved.states, "escape": solved.escape if solved.escape >= 0 else None, "side_condition": beyond}
+        words = {
+            "states": solved.states,
+            "escape": solved.escape if solved.escape >= 0 else None,
+            "side_condition": beyond,
+        }
         explanations = [Explanation(fact.side, "chain", rule, region, **words) for fact in found]  # type: ignore[arg-type]
-        if found and (rejection := context.submit(kind, solved.proof(found, None), explanations, seconds=60)):
+        proof: Any = solved.proof(found, None)
+        named = schedulers.summary(context.system, proof.table) if isinstance(proof, Averages) else ()
+        explanations = [replace(e, scheduler=named) if e.side == solved.scheduled else e for e in explanations]
+        if found and (rejection := context.submit(kind, proof, explanations, seconds=60)):
             context.note("obstacle", f"the checker rejected a table: {rejection}", "table")
         else:
             self.gaps[solved.scheduled] = self.gap(lower, upper)

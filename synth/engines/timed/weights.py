@@ -110,10 +110,15 @@ class Drifts:
             return [cegis.Requirement(self.inside, value) for value in values]
 
         with contextlib.suppress(Unsupported):
-            loop, trees = Strengthened(self.system, [ex.TRUE, self.invariant]), {HEAD: by_conditions(self.inside, splits)}
+            loop, trees = (
+                Strengthened(self.system, [ex.TRUE, self.invariant]),
+                {HEAD: by_conditions(self.inside, splits)},
+            )
             template = Template(loop, _family(family), trees, bases or {})
             if sum(len(piece.terms) for piece in template.pieces) <= _MOST_TERMS:
-                attempt = cegis.solve(template, cegis.Specification(stated, Q(least), None, rough=True), [], cegis.Effort())
+                attempt = cegis.solve(
+                    template, cegis.Specification(stated, Q(least), None, rough=True), [], cegis.Effort()
+                )
                 if attempt.functions is not None and attempt.gap is not None:
                     return attempt.functions[HEAD], attempt.gap
         return None
@@ -124,7 +129,10 @@ class Drifts:
 
     def growth(self, last: Expr, length: Any) -> tuple[Growth, tuple[str, ...]] | None:
         """With the invariants on which it holds."""
-        reward = wp.income(self.head) + last
+        try:
+            reward = wp.income(self.head) + last
+        except Unsupported:
+            return None
         if (most := intervals.extent(reward, intervals.declared(self.system.variables))[1]) is not None and self.safe:
             return Growth(show(ex.num(most)), "0"), self.safe
         for exponent in _GROWTHS:

@@ -112,7 +112,10 @@ class _Property:
         return operators.until(terms, node.text, left, right, windows, state)
 
     def expected(self, terms: Terms, entry: Entry) -> Expr:
-        when, optimum = entry.only("op exp accumulate reach step-instant time-instant").many("accumulate", str), entry["op"][1:]
+        when, optimum = (
+            entry.only("op exp accumulate reach step-instant time-instant").many("accumulate", str),
+            entry["op"][1:],
+        )
         instants, timed = [key for key in ("step-instant", "time-instant") if key in entry], "time-instant" in entry
         if len(instants) + ("reach" in entry) > 1 or not (when or instants):
             raise entry.error('unsupported in a property: "reach" beside an instant, or without "accumulate"')

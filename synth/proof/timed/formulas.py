@@ -50,7 +50,9 @@ def bias(read: Reader, inside: Expr, side: Side, proof: Bias) -> Iterator[Obliga
     head = read.scheduled(proof.scheduler).system.locations[HEAD]
     gain, function, weight = read.constant(proof.gain), read.at(head, proof.bias), read.at(head, proof.weight)
     paid = wp.income(head) + wp.drift(head, function)
-    sides, harm = ((paid, gain), ex.maximum(-function, 0)) if side == "upper" else ((gain, paid), ex.maximum(function, 0) + 1)
+    sides, harm = (
+        ((paid, gain), ex.maximum(-function, 0)) if side == "upper" else ((gain, paid), ex.maximum(function, 0) + 1)
+    )
     rise = (pace(head) + 1) * harm + wp.drift(head, weight)
     yield at_most("the gain is non-negative", head.name, inside, 0, gain)
     yield at_most("the bias pays for the difference", head.name, inside, *sides)

@@ -27,7 +27,9 @@ _UNDERFLOW = 1e-300
 def drift(batch: Batch, changes: Array, error: Array) -> Array:
     """For each choice, a number that is at least the mean of some changes. It is 0 if they all are."""
     terms = batch.chance * changes
-    return np.bincount(batch.source, terms + error[batch.source] * np.abs(terms) + (changes != 0) * _UNDERFLOW, len(error))
+    return np.bincount(
+        batch.source, terms + error[batch.source] * np.abs(terms) + (changes != 0) * _UNDERFLOW, len(error)
+    )
 
 
 class _Side:
@@ -40,7 +42,9 @@ class _Side:
         require(np.all(np.abs([self.gains, self.biases]) <= LARGEST), "the gains and the biases are finite")
         self.outside = self.gains.max()
         if weight is not None:
-            table.nowhere(np.flatnonzero(self.biases > self._weights(table.keys, False)), "the bias is below the weight")
+            table.nowhere(
+                np.flatnonzero(self.biases > self._weights(table.keys, False)), "the bias is below the weight"
+            )
 
     def _weights(self, keys: Keys, up: bool) -> Array:
         require(self.weight is not None, "a table that can be left has a weight")
@@ -78,6 +82,7 @@ def in_doubles(task: Task, proof: Averages, listed: PackedTable) -> Values:
 
     def values(side: Side, entries: list[tuple[Any, ...]]) -> list[Any]:
         require(side in table.columns, "the table has each initial state")
-        return table.columns[side][rows.of(table, entries)].tolist()
+        cap = 1 if task.part.is_probability and side == "upper" else np.inf
+        return np.minimum(table.columns[side][rows.of(table, entries)], cap).tolist()
 
     return values

@@ -51,6 +51,7 @@ class Moves:
             marks.append((np.bincount(batch.owner), np.bincount(batch.owner, batch.ends) > 0, batch.rate, leaving))
             self.error = max(self.error, packed.relative_error(system, int(batch.terms.max()) + 2))
         self.matrix = sparse.vstack(pieces, "csr")
+        del pieces
         self.matrix.eliminate_zeros()  # so that no 0 meets an infinite value
         self.choices, self.final, self.rates, self.leaving = map(np.concatenate, zip(*marks))
         self.first = np.cumsum(self.choices) - self.choices

@@ -50,7 +50,9 @@ class _Iteration:
         self.proof, self.is_probability, self.closed = proof, is_probability, True
         self.phases = [self._phase(horizon, phase.system, weight) for phase in reversed(horizon.phases)][::-1]
         # A side holds for every scheduler, unless it is `scheduled`: then it takes the choices that suit it best.
-        self.best = {side: np.maximum if (side == "upper") != (side == proof.scheduled) else np.minimum for side in SIDES}
+        self.best = {
+            side: np.maximum if (side == "upper") != (side == proof.scheduled) else np.minimum for side in SIDES
+        }
         if isinstance(horizon.last, System):  # the checker accepts the columns as bounds for that system
             self.values = {side: table.columns.get(side, np.full(table.count, side == "upper")) for side in SIDES}
         else:
