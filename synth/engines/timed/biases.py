@@ -59,7 +59,8 @@ class _Poisson(closed_forms.Group):
                 solutions = (self._solved(template, degree, [ex.ONE]) for degree in range(_HIGHEST_DEGREE + 1))
                 yield from itertools.islice(filter(None, solutions), 1)
                 for power in self.multipliers(template, 1)[1:]:
-                    yield from filter(None, [self._solved(template, 0, [ex.ONE, power])])
+                    solutions = (self._solved(template, degree, [ex.ONE, power]) for degree in range(3))
+                    yield from itertools.islice(filter(None, solutions), 1)
 
 
 @dataclass(frozen=True)

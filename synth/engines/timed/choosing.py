@@ -40,7 +40,7 @@ class Choice:
 
     def tighten(self, factor: float) -> bool:
         """False if the tolerance is as low as doubles allow."""
-        before, self.tolerance = self.tolerance, max(self.tolerance * factor / 100, self.tolerance**2, _LEAST_TOLERANCE)
+        before, self.tolerance = self.tolerance, max(self.tolerance * factor / 1000, self.tolerance**2, _LEAST_TOLERANCE)
         return self.tolerance < before
 
     @functools.cached_property

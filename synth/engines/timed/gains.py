@@ -121,10 +121,11 @@ class Gains:
         optimum = Optimum(replace(self.system, must_end=not self.maximum), graph, self.maximum, self._coordinates, True)
         column = self.columns[side] = optimum.column(side, np.zeros(0), precision, self.columns.get("lower"))
         gains, policy = column.values.copy(), order[column.policy]
-        if (side == "lower") == self.maximum:
-            stays = (gains[self.members] <= own) if self.maximum else (gains[self.members] >= own)
-            stays |= stops[column.policy[self.members]]
-            gains[self.members[stays]], policy[self.members[stays]] = own[stays], self.choices[solution.policy[stays]]
+        if (side == "lower") != self.maximum:
+            return gains, self.first  # this side holds for all choices
+        stays = (gains[self.members] <= own) if self.maximum else (gains[self.members] >= own)
+        stays |= stops[column.policy[self.members]]
+        gains[self.members[stays]], policy[self.members[stays]] = own[stays], self.choices[solution.policy[stays]]
         return gains, policy
 
     def _side(self, side: Side, precision: float) -> Bound:

@@ -54,7 +54,7 @@ def run(context: Context) -> None:
             context.note("help", "") if search.gaps else None
             chain.run(context)
             return
-        if sample.whole and context.job.mode == "bound":
+        if search.done and context.job.mode == "bound":
             context.note("final", "")
         if search.done:
             return

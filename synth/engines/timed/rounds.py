@@ -25,7 +25,7 @@ from synth.proof.tables import packed
 from synth.proof.timed import phases, rounds
 
 _FINEST, _ROUNDING, _CLOSE = 1e-13, 1e-11, 1e-4
-_RUN = 2048
+_RUN, _STALLS = 2048, 2
 _RULES = {"steps": "rounds of the step", "time": "uniformisation", "payments": "a level for each budget"}
 
 prepared: dict[Any, Rounds] = {}
@@ -45,7 +45,7 @@ class Search:
         self.horizon: Horizon = self.task.part.horizon()  # type: ignore[assignment]
         self.system = replace(self.horizon.phases[0].system, optimum=self.task.system.optimum)
         self.proofs: dict[Side | None, Rounds] = {}
-        self.overlap, self.gap = False, np.inf
+        self.overlap, self.gap, self.stalls = False, np.inf, 0
         self.rest: Any = None
 
     def _headroom(self, choice: Choice, states: Array) -> str:
@@ -114,8 +114,8 @@ class Search:
             return False
         before, self.gap = self.gap, max(self.run.gaps.values())
         wanted = _ROUNDING if self.run.job.mode == "prove" else self.precision
-        only_rounding = 0.9 * before < self.gap < _CLOSE
-        return self.gap > 0.9 * wanted and not only_rounding and choice.tighten(wanted / self.gap)
+        self.stalls += 0.9 * before < self.gap < _CLOSE  # then the roundings may be all that keeps the bounds apart
+        return self.gap > 0.9 * wanted and self.stalls < _STALLS and choice.tighten(wanted / self.gap)
 
     def go(self) -> None:
         keys = (form(self.horizon, side) for side in self.run.scheduled if prepared)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import gmpy2
 import numpy as np
+from scipy import sparse
 
 from synth.algebra.arrays import Array
 from synth.base import limits, machine
@@ -91,7 +92,8 @@ class Time(Steps):
         exits = moves.rates * moves.leaving
         self.rate = float(exits.max() * float(1 + headroom)) or 1.0
         factors, stays = np.where(moves.final, 1, moves.rates / self.rate), 1 - exits / self.rate
-        moves.replace_loops(~moves.final, factors, stays * ~moves.final)
+        moves.drop_loops(~moves.final, factors)
+        moves.matrix += sparse.diags_array(stays * ~moves.final, shape=moves.matrix.shape)  # a sum stores no zeros
         super().__init__(moves)
         self.error *= float(2 + 1 / headroom)
 
@@ -127,7 +129,7 @@ class Payments:
             raise TooLarge(f"the last payments of all states add up to more than {limits.DELAYED_VALUES:,}")
         # A choice that comes back for free is as good as one that is repeated until it leaves, if it ever does.
         repeated = np.repeat(self.free, moves.choices) & (moves.leaving > 0)
-        moves.replace_loops(self.free, 1 / np.where(repeated, moves.leaving, 1), np.zeros(moves.size))
+        moves.drop_loops(self.free, 1 / np.where(repeated, moves.leaving, 1))
         self.error, self.blocks = 2 * moves.error, moves.blocks(cuts)
         for block in self.blocks:
             read = block.matrix.indices

@@ -64,14 +64,14 @@ class Moves:
             raise Unsupported("a probability or a reward is outside the range of the floating-point path")
         return int(math.log(SMALLEST) / math.log(least))
 
-    def replace_loops(self, looping: Array, factors: Array, diagonal: Array) -> None:
-        """Scale each choice, drop the steps of the `looping` states to themselves, and add a `diagonal`."""
+    def drop_loops(self, looping: Array, factors: Array) -> None:
+        """Scale each choice, and drop the steps of the `looping` states to themselves."""
         matrix, sizes = self.matrix, np.diff(self.matrix.indptr)
         matrix.data *= np.repeat(factors, sizes)
         self.safe_rounds()
         owners = np.repeat(np.repeat(np.arange(self.size, dtype=np.int32), self.choices), sizes)
         matrix.data[(matrix.indices == owners) & looping[owners]] = 0
-        self.matrix = matrix + sparse.diags_array(diagonal, shape=matrix.shape)  # a sum stores no zeros
+        matrix.eliminate_zeros()
 
     def blocks(self, cuts: Iterable[int]) -> list[Block]:
         """They cover the rows, whatever the cuts."""
