@@ -36,15 +36,16 @@ def _search(run: Run) -> bool:
         return True
     from synth.engines.timed.packed_averages import Search  # which loads NumPy
 
-    finite = True
+    search = None
     try:
         (search := Search(run)).go()
-        finite = search.region.closed and search.region.size <= _LARGEST_EXACT
     except Unsupported as error:
         run.context.note("obstacle", f"the chain engine stopped: {error}", "chain stop")
     if not run.done:
         run.context.note("help", "")
-    return run.done or (finite and _exactly(run, _LARGEST_EXACT, rationals.INFINITY))
+    # Without a search, the states do not fit a packed table.
+    worth_rationals = search is None or (search.region.closed and search.region.size <= _LARGEST_EXACT)
+    return run.done or (worth_rationals and _exactly(run, _LARGEST_EXACT, rationals.INFINITY))
 
 
 def run(context: Context) -> None:

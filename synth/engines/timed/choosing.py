@@ -18,10 +18,12 @@ from synth.proof.certificate import Growth
 
 _FEW, _MANY_STARTS, _GROWTH = 2000, 2000, 5
 _WORTH_EXPLORING = 3_000_000
-_FIRST_TOLERANCE, _LEAST_TOLERANCE, _ROUGHEST = 1e-5, 1e-185, 1e-2
+_FIRST_TOLERANCE, _LEAST_TOLERANCE = 1e-5, 1e-185
 """The first is a share of the precision."""
 _SHARE_OF_A_STATE = 1e-3
-_EDGES_A_SECOND = 3e8
+_NEAR = 30
+"""Tolerances within this factor give much the same table."""
+_EDGES_A_SECOND = 6e8
 """What the checker iterates on a slow machine."""
 
 
@@ -90,28 +92,27 @@ class Choice:
             states *= _GROWTH
             self.run.context.note("help", "")
 
-    def _budget(self) -> float:
-        """The products of an edge and a round that there is time for, in the flow and in each of two vectors."""
-        return self.run.context.seconds_left() * _EDGES_A_SECOND / 4
-
-    def _flow(self, budget: float) -> tuple[Array, bool]:
-        threshold = self.tolerance * _SHARE_OF_A_STATE
-        return self.region.likeliest(float(self.length), self.timed, threshold, self.deviations, budget)
-
     def _likeliest(self) -> Iterator[Array]:
-        budget = self._budget()
-        while not (found := self._flow(budget))[1] and self.tolerance < _ROUGHEST:
-            self.tolerance, budget = math.sqrt(self.tolerance), budget / 3  # rough bounds are better than none
-        yield found[0]
-        while found[1]:
-            self.run.context.note("help", "")
-            yield (found := self._flow(self._budget()))[0]
-        self.run.stopped(
-            len(found[0]), "" if self.region.full else "a larger one would not be done within the time limit"
-        )
+        """Where a tolerance would take too long, the next lies between that and the last one that did not."""
+        too_fine, affordable, size = 0.0, 1.0, 0
+        while affordable > _NEAR * too_fine:
+            self.tolerance = self.tolerance if self.tolerance > too_fine else math.sqrt(too_fine * affordable)
+            budget = self.run.context.seconds_left() * _EDGES_A_SECOND / 4  # for the flow, two vectors, and a margin
+            threshold, tolerance = self.tolerance * _SHARE_OF_A_STATE, self.tolerance
+            states, complete = self.region.likeliest(float(self.length), self.timed, threshold, self.deviations, budget)
+            if complete:
+                affordable, size = tolerance, len(states)
+                yield states
+                self.run.context.note("help", "")
+            else:
+                too_fine = tolerance
+        if not size:  # rough bounds are better than none
+            self.tolerance = 1 / _NEAR
+            yield (states := self.region.likeliest(float(self.length), self.timed, threshold, 1, budget / 10)[0])
+        self.run.stopped(size or len(states), late=not self.region.full)
 
     def _may_leave_out(self) -> bool:
-        """Whether a table without the unlikely states is of use. A finite model goes whole if safety is hard to show."""
+        """Whether a table without the unlikely states is of use. If safety is hard, a finite model goes whole."""
         if self.drifts.bounded and not self.drifts.plainly_safe and self._explores(_WORTH_EXPLORING):
             return False
         growth, safe = self.outside

@@ -13,7 +13,7 @@ from synth.engines.chain.solving.graph import Graph
 from synth.engines.timed import kernels
 from synth.engines.timed.poisson import Poisson, greatest_in_each
 
-_MOST_POLICIES, _REFINEMENTS = 300, 5
+_MOST_POLICIES, _REFINEMENTS, _SWEEPS = 300, 5, 40
 _MARGINS = (4, 1e3, 1e6)
 """As multiples of the checker's allowance for rounding."""
 
@@ -52,6 +52,7 @@ class Classes:
         self.chooses, self.count = len(owners) > self.size, labels.max() + 1
         self.policy, self.gains, self.biases = self.graph.first.copy(), np.zeros(self.count), np.zeros(self.size)
         self.poisson: Poisson | None = None
+        self.pins: Array | None = None
         self.anchors = np.zeros(0, np.intp)
         """States whose bias must be 0, at most one in a class."""
 
@@ -92,7 +93,7 @@ class Classes:
         if self.poisson is None:
             self._connect(reward) if self.chooses else None
             self.poisson = Poisson(
-                self.matrix[self.policy] if self.chooses else self.matrix, self.time[self.policy], self.labels
+                self.matrix[self.policy] if self.chooses else self.matrix, self.time[self.policy], self.labels, self.pins
             )
             self.gains[:], self.biases[:] = 0, 0
         for _ in range(_REFINEMENTS):
@@ -108,7 +109,7 @@ class Classes:
             self._anchor(self.anchors)
 
     def optimise(self, reward: Array, tolerance: float) -> None:
-        graph = self.graph
+        shape = self.graph.first, self.graph.last, self.graph.starts, self.graph.targets, self.graph.chances
         for _ in range(_MOST_POLICIES):
             self._evaluate(reward, tolerance)
             if not self.chooses:
@@ -116,9 +117,11 @@ class Classes:
             due, policy = self.gains[self.labels[self.owners]] * self.time, self.policy.copy()
             noise = 2 * self._noise(self._excess(reward)[1]) + 2 * tolerance * np.abs(due)
             arguments = self.size, self.sign * (reward - due), noise, self.sign * self.biases, policy
-            if not kernels.improve(graph.first, graph.last, graph.starts, graph.targets, graph.chances, *arguments):
+            if not kernels.improve(*shape, *arguments):
                 return
-            self.policy, self.poisson = policy, None
+            for _ in range(_SWEEPS):  # they are far cheaper than an evaluation, and carry the news further
+                kernels.improve(*shape, *arguments)
+            self.policy, self.pins, self.poisson = policy, self.poisson and self.poisson.pins, None
         self._evaluate(reward, tolerance)
 
     def _certified(self, reward: Array, sign: int) -> Solution:

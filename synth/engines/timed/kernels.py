@@ -6,7 +6,7 @@ from synth.engines.chain.native.kernels import Doubles, Flags, Ints, kernel
 
 IDLE, WAITING, ACTIVE = range(3)
 THRESHOLD, LENGTH, DEVIATIONS, BUDGET, PACE, ELAPSED, VARIANCE, COUNT, WAITERS, EDGES, ROUNDS = range(11)
-ENOUGH, QUIET, QUIET_COUNT, QUIET_SINCE, SETTINGS = range(11, 16)
+ENOUGH, QUIET, QUIET_COUNT, QUIET_SINCE, MOST_ROUNDS, SETTINGS = range(11, 17)
 """The settings and the progress of `spread`."""
 FINISHED, NEEDS_STATES, OVER_BUDGET, SATURATED = range(4)
 EDGES_A_ROUND = 4000
@@ -46,7 +46,7 @@ def spread(
         threshold = s[THRESHOLD] * max(min(s[ELAPSED] / s[LENGTH], 1.0), 0.001)
         if count >= s[ENOUGH]:
             return SATURATED
-        if (s[EDGES] + EDGES_A_ROUND) * max(s[LENGTH] * pace, s[ROUNDS]) > s[BUDGET]:
+        if (s[EDGES] + EDGES_A_ROUND) * max(s[LENGTH] * pace, s[ROUNDS]) > s[BUDGET] or s[ROUNDS] > s[MOST_ROUNDS]:
             return OVER_BUDGET
         for i in range(count):
             moved[i] = mass[listed[i]] * rates[listed[i]] / pace if mass[listed[i]] * 1e3 > threshold else 0.0

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from synth.algebra import expr as ex
 from synth.algebra import intervals
 from synth.algebra.printing import show
 from synth.base.errors import Unsupported
@@ -24,28 +27,41 @@ _FEW, _WORTH_EXPLORING, _GROWTH, _MOST_GROWTH = 1000, 3_000_000, 3, 8
 _LARGEST_STEP = 1e-8
 """The least share of its flux that one enlargement aims to leave at the border."""
 _FINEST, _FOR_A_CLAIM = 1e-13, 1e-11
+_FEW_VALUES, _MOST_GUESSES = 8, 30
 _SHARE_OF_TIME = 1 / 3
 
 
 class Search:
     def __init__(self, run: Run) -> None:
         self.run, self.context, self.system = run, run.context, run.context.system
-        self.drifts, self.foster, self.core = Drifts(self.context, self.system), None, np.zeros(0, np.int32)
+        self.drifts, self.core = Drifts(self.context, self.system), np.zeros(0, np.int32)
+        self.foster: Foster | None = None
         self.precision, self.scaling = max(run.job.precision, _FINEST), (1, 0)
         self.region, self.states = Region(run, self.system), np.zeros(0, np.int32)
+        self.solved_at = 0.0
         self.read = Reader(self.context.task, self.system)
+
+    def _guesses(self) -> Iterator[ex.Expr]:
+        """Where a variable has few values, those of the others in the states so far, as when idle means empty."""
+        frame, variables = self.region.frame(self.region.expanded()), self.system.variables
+        columns = {variable.term: frame.column(variable.name).values for variable in variables}
+        for (mode, modes), (other, values) in itertools.permutations(columns.items(), 2):
+            for value in found.tolist() if len(found := np.unique(modes)) <= _FEW_VALUES else ():
+                low, high = int(values[modes == value].min()), int(values[modes == value].max())
+                yield from [ex.implies(ex.eq(mode, value), ex.le(low, other))] * (low > int(values.min()))
+                yield from [ex.implies(ex.eq(mode, value), ex.le(other, high))] * (2 * high < int(values.max()))
 
     def _find_core(self) -> bool:
         """Whether a weight falls outside some states. They are then in the region."""
-        head = self.drifts.head
+        drifts, head = self.drifts, self.drifts.head
+        if drifts.safe is None:
+            return False
         with contextlib.suppress(Unsupported):
-            if self.drifts.safe is not None and (foster := self.drifts.foster()) is not None:
-                core = intervals.finite_states(
-                    self.drifts.inside & self.read.at(head, foster.core, True), head.variables
-                )
-                self.core = self.region.numbered(
-                    dict(zip(head.names, np.array(core, np.int64).reshape(-1, len(head.names)).T))
-                )
+            drifts.learn(list(itertools.islice(self._guesses(), _MOST_GUESSES)))
+            if (foster := drifts.foster()) is not None:
+                core = intervals.finite_states(drifts.inside & self.read.at(head, foster.core, True), head.variables)
+                columns = np.array(core, np.int64).reshape(-1, len(head.names)).T
+                self.core = self.region.numbered(dict(zip(head.names, columns)))
                 self.region.extend(0, self.core)
                 self.foster = foster if np.all(self.region.explorer.arrays["last"][self.core]) else None
         return self.foster is not None
@@ -79,6 +95,9 @@ class Search:
         solved = Solved(values, proof, len(states), foster is None, -(foster is not None), scheduled)
         beyond = "" if foster is None else f"weight {foster.weight}, which falls outside {foster.core}"
         gains = gains if foster else None  # the checker needs the room
+        self.solved_at = time.monotonic()
+        if foster and "lower" not in bounds and min(values["upper"]) >= cap:
+            return gains  # it says nothing, and its check may take the solver long
         self.run.report(solved, "gain and bias", beyond, region.overlap, sides=list(bounds))
         return gains
 
@@ -95,7 +114,8 @@ class Search:
         if gains is not None and (flux := gains.flux()) is not None:
             self.scaling = (gains.multiple, gains.constant) if gap < 1 else self.scaling
             threshold = max(self.precision / max(gap, self.precision), _LARGEST_STEP) * flux.mean() / 30
-            self.states = self.region.around(self.states, gains.border, flux, threshold, _MOST_GROWTH * before)
+            found = self.region.around(self.states, gains.border, flux, threshold, _MOST_GROWTH * before)
+            self.states = self.states if found is None else found
         if len(self.states) < 1.01 * before:
             self.region.extend(_GROWTH * before - self.region.size)
             self.states = self.region.expanded()
@@ -111,7 +131,7 @@ class Search:
         if not region.closed:
             self.context.note("help", "")
         if not region.closed and not self._find_core():
-            self._explore(np.inf if self.drifts.bounded else _WORTH_EXPLORING)
+            self._explore(np.inf if self.drifts.bounded else _WORTH_EXPLORING / 3)
             if not region.closed:
                 raise Unsupported(f"no weight shows that runs come back to the first {region.size:,} states")
         self.states = region.expanded()
@@ -124,9 +144,7 @@ class Search:
                 self.precision = _FOR_A_CLAIM
             elif whole:
                 return
-            if not whole and (region.full or _GROWTH * (time.monotonic() - began) > self.context.seconds_left()):
-                run.stopped(
-                    len(self.states), "" if region.full else "a larger one would not be done within the time limit"
-                )
+            if not whole and (region.full or _GROWTH * (self.solved_at - began) > self.context.seconds_left()):
+                run.stopped(len(self.states), late=not region.full)
                 return
             self._grow(gains)

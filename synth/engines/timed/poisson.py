@@ -1,4 +1,4 @@
-"""Poisson's equation `b + P h = h + g * time` for a chain in which each state belongs to one closed class or leads there."""
+"""Poisson's equation `b + P h = h + g * time` for a chain in which each state leads to just one closed class."""
 
 from __future__ import annotations
 
@@ -30,9 +30,13 @@ def greatest_in_each(labels: Array, values: Array) -> Array:
 
 
 class Poisson:
-    """`labels` numbers the classes from 0. `time` is the mean length of a step from each state."""
+    """`labels` numbers the classes from 0. `time` is the mean length of a step from each state.
 
-    def __init__(self, matrix: Any, time: Array, labels: Array) -> None:
+    `pins` are likely states, one of each class, if any are known.
+    """
+
+    def __init__(self, matrix: Any, time: Array, labels: Array, pins: Array | None = None) -> None:
+        self.pins = pins
         self.matrix, self.time, self.labels, self.size = matrix, time, labels, len(time)
         self.rows = matrix.indptr, matrix.indices, matrix.data
         self.sources = np.repeat(np.arange(self.size, dtype=np.int32), np.diff(matrix.indptr))
@@ -70,11 +74,12 @@ class Poisson:
     @functools.cached_property
     def _factors(self) -> tuple[Any, Array, Array]:
         """A pin that is seldom visited would cost digits."""
-        pins = greatest_in_each(self.labels, self._wandered())
+        pins = greatest_in_each(self.labels, self._wandered()) if self.pins is None else self.pins
         factors, visits = self._factored(pins)
         if visits.max() > 100:
             del factors
             factors, visits = self._factored(pins := greatest_in_each(self.labels, visits))
+        self.pins = pins
         return factors, pins, visits
 
     @functools.cached_property

@@ -18,7 +18,7 @@ from synth.model.packing import PLACE
 from synth.model.system import HEAD, Location, System
 from synth.proof.certificate import PackedTable
 
-_QUIET = 500
+_QUIET, _LONG = 500, 5000
 _STRETCH, _WORTH_COMPILING = 20_000, 400_000
 _AHEAD, _LEAST_AHEAD = 3, 3000
 """How many states are explored for each that probability has come to, and how many in any case."""
@@ -148,16 +148,21 @@ class Region:
         """The states that get a probability above the threshold, and whether that is all of them within the budget."""
         s, length = np.zeros(k.SETTINGS), max(length, 1e-100)
         s[[k.THRESHOLD, k.LENGTH, k.DEVIATIONS, k.BUDGET, k.ENOUGH]] = threshold, length, deviations, budget, math.inf
-        s[k.PACE] = 8 / length if timed else 1
+        s[k.MOST_ROUNDS], s[k.PACE] = math.inf, 8 / length if timed else 1
         s[k.QUIET], self._flowed = math.inf if self._flowed else _QUIET, True  # only the first flow may end early
         states, status = self._flow(s, timed, np.unique(self.initial), 1, [])
         return states, status in (k.FINISHED, k.SATURATED)
 
-    def around(self, states: Array, border: Array, flux: Array, threshold: float, most: float) -> Array:
-        """With up to `most` further states: those that a `flux` into the `border` passes before it comes back."""
+    def around(self, states: Array, border: Array, flux: Array, threshold: float, most: float) -> Array | None:
+        """With up to `most` further states: those that a `flux` into the `border` passes before it comes back.
+
+        None if that takes many steps.
+        """
         s, hot = np.zeros(k.SETTINGS), flux > threshold
-        s[[k.THRESHOLD, k.LENGTH, k.BUDGET, k.PACE, k.QUIET, k.ENOUGH]] = 1e3 * threshold, 1e12, math.inf, 1, 100, most
-        return np.union1d(states, self._flow(s, False, border[hot], flux[hot], states)[0]).astype(np.int32)
+        s[[k.THRESHOLD, k.LENGTH, k.BUDGET, k.PACE, k.QUIET, k.ENOUGH]] = 1e3 * threshold, 1e3 * _LONG, math.inf, 1, 100, most
+        s[k.MOST_ROUNDS] = _LONG
+        found, status = self._flow(s, False, border[hot], flux[hot], states)
+        return None if status == k.OVER_BUDGET else np.union1d(states, found).astype(np.int32)
 
     def table(self, states: Array, **others: Any) -> PackedTable:
         ranges = tuple((name, low, high) for name, (low, high) in self.explorer.layout.ranges.items())

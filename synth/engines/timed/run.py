@@ -25,7 +25,7 @@ _AS_GOOD_AS_0 = 1e-180
 
 
 class Run:
-    """The search from one sample of initial states. Each of `scheduled` is the side that names its choices in a table."""
+    """The search from one sample of initial states. `scheduled` has the side that names its choices, for each table."""
 
     def __init__(self, context: Context, sample: Sample) -> None:
         self.context, self.sample, self.job, self.entries = context, sample, context.job, sample.starts.entries()
@@ -46,10 +46,10 @@ class Run:
     def fits(self, states: int, edges: int) -> bool:
         return states < self.most_states and states * _BYTES_A_STATE + edges * _BYTES_AN_EDGE < self.room
 
-    def stopped(self, states: int, cause: str = "") -> None:
+    def stopped(self, states: int, late: bool = False) -> None:
         limit = "--max-states" if states >= self.most_states else "the memory limit (--max-memory)"
         if self.sample.covers:
-            cause = cause or f"{limit} is reached"
+            cause = "a larger one would not be done within the time limit" if late else f"{limit} is reached"
             self.context.note("limit", f"the table stopped growing at {states:,} states: {cause}", "growth")
 
     def gap(self, lower: Sequence[Any], upper: Sequence[Any]) -> float:

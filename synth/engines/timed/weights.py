@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from synth.algebra import balls, intervals
 from synth.algebra import expr as ex
-from synth.algebra import intervals
 from synth.algebra.expr import Expr
 from synth.algebra.printing import show
 from synth.base import rationals
 from synth.base.errors import Source, Unsupported
 from synth.base.rationals import Q
+from synth.engines.analysis.cells import UNKNOWN
 from synth.engines.analysis.safety import Safety
 from synth.engines.context import Context
 from synth.lang.scope import Scope
@@ -25,7 +27,7 @@ from synth.proof.smt import solver
 from synth.proof.timed import formulas
 
 _FAMILIES = ("linear", "quadratic", "cubic")
-_MOST_TERMS = 130
+_MOST_TERMS, _MOST_MODES = 130, 16
 _GROWTHS = (1, 6, 30, 90)
 """The exponents of the growth over the whole horizon."""
 _SHARE_OF_COST = Q(1, 100)
@@ -67,7 +69,9 @@ class Drifts:
 
     def __init__(self, context: Context, system: System) -> None:
         self.context, self.system, self.head = context, system, system.locations[HEAD]
-        self.safety = Safety(system, context.admitted, context.task.problem.split is None)
+        names = {variable.name for variable in system.variables}  # the part's own system may have a counter as well
+        self.start = ex.conj(part for part in ex.conjuncts(context.admitted) if part.names <= names)
+        self.safety = Safety(system, self.start, context.task.problem.split is None)
 
     @property
     def bounded(self) -> bool:
@@ -92,7 +96,7 @@ class Drifts:
     def invariant(self) -> Expr:
         """All that is known of the reachable states. It excludes faults if anything does."""
         _ = self.safe
-        return ex.conj([self.safety.invariants[HEAD], *_conserved(self.system, self.context.admitted)])
+        return ex.conj([self.safety.invariants[HEAD], *_conserved(self.system, self.start)])
 
     @property
     def inside(self) -> Expr:
@@ -125,7 +129,7 @@ class Drifts:
 
     def _at_start(self, e: Expr) -> Expr:
         state = self.context.some_state or {}
-        return ex.substitute(e, {v.name: ex.num(state.get(v.name, 0)) for v in self.system.variables})
+        return ex.substitute(e, {name: ex.num(state.get(name, 0)) for name in e.names if not name.startswith(UNKNOWN)})
 
     def growth(self, last: Expr, length: Any) -> tuple[Growth, tuple[str, ...]] | None:
         """With the invariants on which it holds."""
@@ -156,15 +160,37 @@ class Drifts:
                 parts.append(x - low if low is not None else high - x if high is not None else ex.absolute(x))
         return ex.total(parts)
 
+    def _modes(self) -> list[Expr]:
+        """Tests that tell apart the values of the variables with the fewest, as the phases of a server."""
+        box, tests, pieces = intervals.implied(self.inside, {}) or {}, [], 1
+        ranges = [(v.term, *box.get(v.name, (None, None))) for v in self.head.variables if v.sort == "int"]
+        for term, low, high in sorted((r for r in ranges if None not in r[1:]), key=lambda r: r[2] - r[1]):
+            if (pieces := pieces * (high - low + 1)) <= _MOST_MODES:
+                tests += [ex.le(term, value) for value in range(int(low), int(high))]
+        return tests
+
+    def learn(self, guesses: Sequence[Expr]) -> None:
+        """Add to the invariant the guesses that hold at first and that every step keeps."""
+        kept = [guess for guess in guesses if solver.solve(self.start & ~guess, 1).status == "unsat"]
+        steps = [outcome for outcome in wp.outcomes(self.head) if outcome.target == HEAD]
+
+        def is_kept(guess: Expr) -> bool:
+            broken = ex.disj(step.possible & ~ex.substitute(guess, step.updates) for step in steps)
+            return solver.solve(ex.conj([self.inside, *kept, broken]), 1).status == "unsat"
+
+        while len(fewer := list(filter(is_kept, kept))) < len(kept):
+            kept = fewer
+        self.invariant = ex.conj([self.invariant, *kept])
+
     def foster(self) -> Foster | None:
         """If `distance + share * cost + Q V <= c`, then `V / share` falls by the cost wherever the distance is `c`."""
         cost, distance = wp.income(self.head) + 1 + formulas.pace(self.head), self._distance()
-        share = _SHARE_OF_COST / rationals.rounded(Q(self._at_start(cost).data), 1, up=True)
+        share = _SHARE_OF_COST / rationals.rounded(max(Q(1), balls.enclosure(self._at_start(cost))[1]), 1, up=True)
 
         def requirements(v: Expr, gap: Expr) -> list[Expr]:
             return [v, gap - distance - cost * share - wp.drift(self.head, v)]
 
-        for family in _FAMILIES:
-            if (found := self.fitted(requirements, family)) is not None:
+        for splits, family in itertools.product(dict.fromkeys([(), tuple(self._modes())]), _FAMILIES):
+            if (found := self.fitted(requirements, family, splits=splits)) is not None:
                 return Foster(show(found[0] / share), show(ex.lt(distance, found[1])))
         return None
