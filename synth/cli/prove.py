@@ -86,7 +86,7 @@ def _run(
     given["properties"] = given["properties"] and Path(given["properties"])
     job = requests.for_sides(requests.job(mode, Path(file), cast(requests.Options, given), lower, upper), side)
     named = scheduler_out is not None
-    job = replace(job, keep_proofs=certificate is not None or named, name_choices=named)
+    job = replace(job, keep_proofs=certificate is not None or named, count_steps=named)
     if job.problem.properties is not None and job.problem.property is None:
         from synth.runs import property_files
 

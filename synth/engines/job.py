@@ -32,8 +32,8 @@ class Job:
     keep_proofs: bool = True
     hurry: bool = False
     """Whether the cheapest proof is wanted, as in a sweep, and not the one that reads best."""
-    name_choices: bool = False
-    """Whether the user wants the scheduler, which a bound on steps has only with a counter in the state."""
+    count_steps: bool = False
+    """Whether a bound on steps gets a counter in the state. Only then are choices named, and values of 1 exact."""
     sides: tuple[Side, ...] = SIDES
     """Those that `infer` is asked for."""
     part: int | None = None

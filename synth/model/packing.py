@@ -75,7 +75,7 @@ class Layout:
         values = set(itertools.chain.from_iterable(states))
         if not all(value.denominator == 1 and abs(value) < WORD for value in values):
             raise Unsupported("a state has a value that is no 62-bit integer")
-        table = np.array(states, np.int64).reshape(len(states), len(names))
+        table = np.fromiter(itertools.chain.from_iterable(states), np.int64).reshape(len(states), len(names))
         return self.pack(len(states), {PLACE: place, **dict(zip(names, table.T))})
 
     def state(self, system: System, keys: Keys, row: int) -> State:

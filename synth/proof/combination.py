@@ -166,7 +166,8 @@ class Known:
             return self.enclosure(over.value, over.faults, states(self.question, over.among)[0])
         values = self.each(over.value, over.faults, over.among)
         if over.kind in ("min", "max"):
-            return enclosures.exact(tuple(map(min if over.kind == "min" else max, zip(*values))))
+            ends = ([value[end] for value in values] for end in (0, 1))
+            return enclosures.exact(tuple(map(min if over.kind == "min" else max, ends)))
         share = Q(1, len(values) if over.kind == "avg" else 1)
         whole = enclosures.total(list(map(enclosures.exact, values)))
         low, high = (end if abs(end) == INFINITY else end * share for end in whole)

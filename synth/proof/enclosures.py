@@ -39,7 +39,8 @@ def total(parts: list[Enclosure]) -> Enclosure:
     if any(i != j for i in rising[:2] for j in falling[:2]):
         certain = (INFINITY, INFINITY) in parts and (-INFINITY, -INFINITY) in parts
         raise NoValue("its positive and its negative part are both infinite", certain)
-    low, high = (next((x for x in ends if abs(x) == INFINITY), None) or sum(ends, Q(0)) for ends in zip((0, 0), *parts))
+    columns = ([part[end] for part in parts] for end in (0, 1))
+    low, high = (next((x for x in ends if abs(x) == INFINITY), None) or sum(ends, Q(0)) for ends in columns)
     return low, high
 
 

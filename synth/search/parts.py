@@ -30,7 +30,8 @@ from synth.search.standings import Standings, narrow
 
 _PRECISIONS = (1 / 8, 1e-3, 1e-6, 0)
 """For the parts, as shares of the precision of the whole. A difference can lose any number of digits."""
-_NESTED_PRECISIONS = (1e-6, 1e-12, 0)
+_FOR_THRESHOLDS = ((1e-6, False), (1e-12, True), (0, True))
+"""The precisions for a nested operator, each with whether its steps are counted in the state."""
 _RESERVE = 0.92
 """The share of the time that the races get. The rest is for putting their results together."""
 _PROBES_A_SCALE = 3
@@ -88,8 +89,9 @@ class Search:
     def decide(self, nested: Nested) -> Search | None:
         """The search for the problem that states where its next nested condition holds. None if that stays open."""
         states, parts, cause = self.question.states_among(ex.TRUE), [], ""  # type: ignore[var-annotated]
-        for precision in _NESTED_PRECISIONS:
-            parts += self.each_part("bound", 1 / 2, self.parts_of(nested.condition, nested.faults), precision=precision)
+        wanted = self.parts_of(nested.condition, nested.faults)
+        for precision, counted in _FOR_THRESHOLDS:
+            parts += self.each_part("bound", 1 / 2, wanted, precision=precision, count_steps=counted)
             try:
                 found = verdict.known(self.problem, self.earlier + parts).each(nested.condition, nested.faults, ex.TRUE)
             except NoValue as error:
@@ -173,7 +175,8 @@ class Search:
     def by_numbers(self, states: Sequence[combination.State]) -> None:
         parts: list[Accepted] = []
         for share in _PRECISIONS if self.job.precision else (0,):
-            earlier, parts = parts, self.each_part("bound", precision=self.job.precision * share)
+            counted = self.job.count_steps or share <= _PRECISIONS[2]
+            earlier, parts = parts, self.each_part("bound", precision=self.job.precision * share, count_steps=counted)
             if len(parts) < len(earlier) or time.monotonic() > self.deadline - self.job.timeout * (1 - _RESERVE):
                 parts = earlier + parts
             if self.combine(states, parts):

@@ -28,7 +28,7 @@ from synth.proof.smt import solver
 from synth.proof.timed import formulas
 from synth.report.explanations import Explanation
 
-_MOST_OUTCOMES, _MOST_SPLITS = 100, 3
+_MOST_VARIABLES, _MOST_OUTCOMES, _MOST_SPLITS = 8, 100, 3
 _SHIFTS = (0, 1, 100, 10**6, 10**15)
 _FOR_BIASES, _FOR_WEIGHTS = ("linear", "quadratic", "decaying", "cubic"), ("linear", "quadratic", "cubic", "quartic")
 _UNLIMITED = 10**30
@@ -130,7 +130,8 @@ def _models(context: Context) -> Iterator[_Model]:
     context.require_initial_state()
     drifts = Drifts(context, context.system)
     with contextlib.suppress(Unsupported):
-        if len(wp.outcomes(drifts.head)) <= _MOST_OUTCOMES and drifts.safe is not None:
+        small = len(context.system.written) <= _MOST_VARIABLES and len(wp.outcomes(drifts.head)) <= _MOST_OUTCOMES
+        if small and drifts.safe is not None:
             yield _Model(drifts)
             for choices in schedulers.fixed(context.system) if context.system.optimum else ():
                 own = Drifts(context, wp.scheduled(context.system, choices))
@@ -163,8 +164,8 @@ def _fit(model: _Model, family: str, splits: list[Expr]) -> None:
 
 
 def by_templates(context: Context) -> None:
-    models = list(_models(context))
-    for pieces, family, model in itertools.product((0, _MOST_SPLITS), _FOR_BIASES, models):
-        splits = closed_biases.conditions(model.drifts.head, wp.income(model.drifts.head))[:pieces]
-        if splits or not pieces:
-            _fit(model, family, splits)
+    for pieces, family, model in itertools.product((0, _MOST_SPLITS), _FOR_BIASES, _models(context)):
+        with contextlib.suppress(Unsupported):
+            splits = closed_biases.conditions(model.drifts.head, wp.income(model.drifts.head))[:pieces]
+            if splits or not pieces:
+                _fit(model, family, splits)

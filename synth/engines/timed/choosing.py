@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from synth.algebra.arrays import Array
 from synth.algebra.expr import Expr
 from synth.base.errors import Unsupported
+from synth.engines.timed import kernels
 from synth.engines.timed.regions import Region
 from synth.engines.timed.run import Run
 from synth.engines.timed.weights import Drifts
@@ -21,6 +22,8 @@ _WORTH_EXPLORING = 3_000_000
 _FIRST_TOLERANCE, _LEAST_TOLERANCE = 1e-5, 1e-185
 """The first is a share of the precision."""
 _SHARE_OF_A_STATE = 1e-3
+_CHEAP, _WHOLE = 1e8, 8
+"""A whole model is iterated at once up to this cost, and up to this many budgets if nothing else fits."""
 _NEAR = 30
 """Tolerances within this factor give much the same table."""
 _EDGES_A_SECOND = 6e8
@@ -92,6 +95,11 @@ class Choice:
             states *= _GROWTH
             self.run.context.note("help", "")
 
+    def _cost(self) -> float:
+        """Of iterating on all states so far, in products of an edge and a round."""
+        pace = self.region.rates()[self.region.expanded()].max() if self.timed else 1
+        return (self.region.explorer.edges + kernels.EDGES_A_ROUND) * float(self.length) * pace
+
     def _likeliest(self) -> Iterator[Array]:
         """Where a tolerance would take too long, the next lies between that and the last one that did not."""
         too_fine, affordable, size = 0.0, 1.0, 0
@@ -100,6 +108,8 @@ class Choice:
             budget = self.run.context.seconds_left() * _EDGES_A_SECOND / 4  # for the flow, two vectors, and a margin
             threshold, tolerance = self.tolerance * _SHARE_OF_A_STATE, self.tolerance
             states, complete = self.region.likeliest(float(self.length), self.timed, threshold, self.deviations, budget)
+            if not complete and self.region.closed and self._cost() < _WHOLE * budget:
+                states, complete = self.region.expanded(), True
             if complete:
                 affordable, size = tolerance, len(states)
                 yield states
@@ -122,4 +132,8 @@ class Choice:
     def tables(self) -> Iterator[Array]:
         one_flow = self.drifts.system.optimum is None and len(self.run.entries) <= _MANY_STARTS
         suits = one_flow and self.horizon.clock != "payments" and not self.run.job.strengthen
-        return self._likeliest() if suits and not self._explores(_FEW) and self._may_leave_out() else self._nearest()
+        if not suits or self._explores(_FEW):
+            return self._nearest()
+        if self.drifts.bounded and self._explores(10 * _FEW) and (self._cost() < _CHEAP or not self.region.closed):
+            return self._nearest()
+        return self._likeliest() if self._may_leave_out() else self._nearest()

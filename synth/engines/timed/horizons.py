@@ -27,7 +27,7 @@ def _has_few_states(run: Run) -> bool:
 def suits_counter(run: Run) -> bool:
     """Whether the job is one for the ordinary table, whose states count the steps."""
     job = run.job
-    exact = not job.precision or not run.sample.whole or job.name_choices
+    exact = not job.precision or not run.sample.whole or job.count_steps
     return run.context.task.part.kind == "total" and (exact or _has_few_states(run))
 
 

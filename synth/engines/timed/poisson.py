@@ -15,8 +15,9 @@ from synth.engines.timed import kernels
 
 _DISCOUNT = 1e-14
 """Keeps the factors regular where a pin is almost never visited. Refinement makes up for it."""
-_QUICK_TO_FACTOR, _WIDEST_TO_FACTOR = 2e9, 4000
-_FIRST_ITERATIONS, _MOST_ITERATIONS = 80, 3000
+_QUICK_TO_FACTOR, _WIDEST_TO_FACTOR = 2e9, 2000
+_ITERATIONS, _FIRST_SWEEPS, _BEFORE_FACTORING, _MOST_SWEEPS = 100, 3, 12, 800
+"""An iteration that fails is tried again with four times the sweeps in each step."""
 _SWEEPS = 12
 
 
@@ -36,16 +37,15 @@ class Poisson:
     """
 
     def __init__(self, matrix: Any, time: Array, labels: Array, pins: Array | None = None) -> None:
-        self.pins = pins
+        self.pins, self.sweeps = pins, _FIRST_SWEEPS
         self.matrix, self.time, self.labels, self.size = matrix, time, labels, len(time)
         self.rows = matrix.indptr, matrix.indices, matrix.data
-        self.sources = np.repeat(np.arange(self.size, dtype=np.int32), np.diff(matrix.indptr))
-        self.moving = np.bincount(self.sources, matrix.data * (matrix.indices != self.sources), self.size)
+        sources = np.repeat(np.arange(self.size, dtype=np.int32), np.diff(matrix.indptr))
+        self.moving = np.bincount(sources, matrix.data * (matrix.indices != sources), self.size)
         self.inverse = 1 / np.where(self.moving > 0, self.moving, 1)
         # In breadth-first order this is the size of a layer, and so of a cut through the graph.
-        self.width = int((matrix.indices - self.sources).max(initial=0))
+        self.width = int((matrix.indices - sources).max(initial=0))
         self.direct = self.size * float(self.width) ** 2 < _QUICK_TO_FACTOR
-        del self.sources
 
     def _sums(self, values: Array) -> Array:
         return np.bincount(self.labels, values) if self.labels.any() else np.array([values.sum()])
@@ -64,7 +64,8 @@ class Poisson:
         others = self.matrix - sparse.diags_array(self.matrix.diagonal())
         own = sparse.diags_array(self.moving * (1 + _DISCOUNT) * free + (1 - free)) - sparse.diags_array(free) @ others
         try:
-            factors = linalg.splu(own.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+            # With SuperLU's relaxed supernodes, some of these matrices take a hundred times as long.
+            factors = linalg.splu(own.tocsc(), "MMD_AT_PLUS_A", 0, relax=1, options={"SymmetricMode": True})
         except RuntimeError:
             raise Unsupported("the chain is too stiff for double precision") from None
         visits = np.abs(factors.solve((1 - free) @ others, "T"))
@@ -99,10 +100,11 @@ class Poisson:
         return self._until_pin(self.time)
 
     def _relaxed(self, b: Array, x: Array) -> Array:
-        kernels.relax(*self.rows, self.size, self.inverse, b, x)
+        for _ in range(self.sweeps):
+            kernels.relax(*self.rows, self.size, self.inverse, b, x)
         return x
 
-    def _by_krylov(self, b: Array, tolerance: float, iterations: int) -> tuple[Array, Array] | None:
+    def _by_krylov(self, b: Array, tolerance: float) -> tuple[Array, Array] | None:
         """On the fixed point of the sweeps. The mean of the solution, which they leave open, stands for the gain."""
         zero, scale = np.zeros(self.size), np.abs(b).max() or 1
         unit = self._relaxed(self.time, zero.copy())
@@ -114,19 +116,18 @@ class Poisson:
 
         operator = linalg.LinearOperator((self.size, self.size), apply, dtype=float)
         right = self._relaxed(b / scale, zero.copy())
-        x, _ = linalg.bicgstab(operator, right, rtol=tolerance, maxiter=iterations)
+        x, _ = linalg.bicgstab(operator, right, rtol=tolerance, maxiter=_ITERATIONS)
         if not np.linalg.norm(apply(x) - right) <= max(1e-3, tolerance * 10) * np.linalg.norm(right):
             return None
         return self._sums(x) / unit_sums * scale, x * scale
 
     def solve(self, b: Array, tolerance: float) -> tuple[Array, Array]:
         """The gain of each class, and the bias. An iteration aims at the relative `tolerance`."""
-        if not self.direct:
-            can_factor = self.width < _WIDEST_TO_FACTOR
-            if found := self._by_krylov(b, tolerance, _FIRST_ITERATIONS if can_factor else _MOST_ITERATIONS):
+        while not self.direct:
+            if found := self._by_krylov(b, tolerance):
                 return found
-            if not can_factor:
+            self.direct, self.sweeps = self.sweeps >= _BEFORE_FACTORING and self.width < _WIDEST_TO_FACTOR, 4 * self.sweeps
+            if self.sweeps > _MOST_SWEEPS:
                 raise Unsupported("the chain mixes too slowly for its size")
-            self.direct = True
         (paid, cycle), (spent, length) = self._until_pin(b), self._times
         return (gains := cycle / length), paid - gains[self.labels] * spent

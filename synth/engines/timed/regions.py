@@ -128,13 +128,13 @@ class Region:
         while True:
             if (size := self.seen) > len(mass):
                 mass, flags, listed = (np.pad(array, (0, 2 * size - len(array))) for array in (mass, flags, listed))
-            # A closed table needs one vector and not two, so it is worth twice the states.
-            s[k.ENOUGH], a = min(most, self.size / 2 if self.closed else math.inf), self.explorer.arrays
+            # A closed table needs one vector and not two, and no more of this flow. So it is worth thrice the states.
+            s[k.ENOUGH], a = min(most, self.size / 3 if self.closed else math.inf), self.explorer.arrays
             graph = a["first"], a["last"], a["starts"], a["targets"], a["chances"]
             status = k.spread(*graph, self.rates() if timed else np.ones(size), mass, flags, listed, np.empty(size), s)
             count = int(s[k.COUNT])
             if status != k.NEEDS_STATES or self.full:
-                whole = self.closed and 2 * count >= self.size
+                whole = self.closed and 3 * count >= self.size
                 return self.expanded() if whole else np.sort(listed[:count]), status
             ahead = min(count // 4 + _LEAST_AHEAD, _AHEAD * count + _LEAST_AHEAD + before - self.size)
             self.extend(ahead, np.flatnonzero((mass[:size] > s[k.THRESHOLD] * 1e-5) | (flags[:size] == k.WAITING)))

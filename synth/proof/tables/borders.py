@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -103,7 +104,10 @@ def check_goals(
         found = facts.starts(task, goal.pressing if safe and goal.each is None else goal.start, goal.bound)
         claimed = found.wanted(goal.bound, goal.side) if goal.each is None else goal.each
         require(len(claimed) == len(found.states), "a fact has a number for each initial state")
-        cases = dict(zip(zip(values(goal.side, found.entries()), claimed), found.states))
+        proved, as_good = values(goal.side, found.entries()), operator.ge if goal.side == "lower" else operator.le
+        if not goal.bound.strict and all(map(as_good, proved, claimed)):  # a double compares exactly with a rational
+            continue
+        cases = dict(zip(zip(proved, claimed), found.states))
         for (value, wanted), state in cases.items():
             if not facts.meets(goal.side, rationals.extended(value), wanted, goal.bound.strict):
                 require(False, "the claim follows", f"fails in the state {show_state(dict(zip(found.names, state)))}")

@@ -125,6 +125,8 @@ class Payments:
 
     def __init__(self, moves: Moves, paid: Array, cuts: tuple[int, ...]) -> None:
         self.free, self.paying, self.delays = paid <= 0, np.flatnonzero(paid > 0), paid[paid > 0]
+        self.unit = int(np.gcd.reduce(self.delays)) or 1  # a budget counts only in multiples of this
+        self.delays //= self.unit
         if self.delays.sum(dtype=float) > limits.DELAYED_VALUES:
             raise TooLarge(f"the last payments of all states add up to more than {limits.DELAYED_VALUES:,}")
         # A choice that comes back for free is as good as one that is repeated until it leaves, if it ever does.
@@ -137,9 +139,10 @@ class Payments:
             require(not unfinished.any(), "a step that pays nothing leads to an earlier block")
 
     def back(self, values: Array, length: Any, best: np.ufunc) -> Earlier:
-        rounds, arrival, found = limited((length + 1) * len(self.blocks)), values.copy(), values.copy()
+        levels = int(length) // self.unit + 1
+        rounds, arrival, found = limited(levels * len(self.blocks)), values.copy(), values.copy()
         queues, starts = np.zeros(self.delays.sum()), np.cumsum(self.delays) - self.delays
-        for level in range(length + 1):
+        for level in range(levels):
             arrival[self.paying] = queues[slots := starts + level % self.delays]
             for block in self.blocks:
                 lift(own := block.product(arrival, best))

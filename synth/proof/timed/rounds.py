@@ -47,7 +47,7 @@ class _Iteration:
 
     def __init__(self, horizon: Horizon, proof: Rounds, weight: Expr, is_probability: bool) -> None:
         self.table = table = rows.read(horizon.phases[0].system, proof.table)
-        self.proof, self.is_probability, self.closed = proof, is_probability, True
+        self.proof, self.is_probability, self.closed, self.ends_well = proof, is_probability, True, True
         self.phases = [self._phase(horizon, phase.system, weight) for phase in reversed(horizon.phases)][::-1]
         # A side holds for every scheduler, unless it is `scheduled`: then it takes the choices that suit it best.
         self.best = {
@@ -57,12 +57,15 @@ class _Iteration:
             self.values = {side: table.columns.get(side, np.full(table.count, side == "upper")) for side in SIDES}
         else:
             self.values = dict.fromkeys(SIDES, table.layout.frame(table.keys).floats(horizon.last))
+        # Where all that a run can come to is worth 1, so is the start, whatever the roundings.
+        self.certain = is_probability and self.closed and self.ends_well and bool(np.all(self.values["lower"] == 1))
         self.legs: list[tuple[int, Any]] = []
         self.error, self.rounds, self.missing = 0.0, 0, 0.0
 
     def _phase(self, horizon: Horizon, system: System, weight: Expr) -> phases.Steps | phases.Payments:
         moves, table = Moves(system, self.table, weight), self.table
         self.closed, self.final, self.worth = self.closed and moves.closed, moves.final, moves.worth
+        self.ends_well &= bool(np.all(moves.worth == 1))
         if horizon.clock == "payments":
             paid = table.layout.column(table.keys, system.variables[-1].name).values
             return phases.Payments(moves, paid, self.proof.cuts)
@@ -97,7 +100,7 @@ class _Iteration:
             found = np.where(values == 0, 0, (values + self.missing) * (1 + self.error))
         if self.is_probability:
             np.minimum(found, 1, out=found)[self.final] = self.worth
-        return found
+        return np.ones(len(found)) if self.certain else found
 
 
 def _legs(horizon: Horizon, proof: Rounds) -> list[tuple[int, Any]]:
