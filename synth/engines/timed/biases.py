@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from synth.algebra import expr as ex
+from synth.algebra import intervals
 from synth.algebra.expr import Expr
 from synth.algebra.printing import show
 from synth.base.errors import Unsupported
@@ -63,6 +64,8 @@ class _Model:
         """Each with its constant, for the harmful part of a bias."""
         head = self.drifts.head
         cost = (formulas.pace(head) + 1) * (harm + 1)
+        if (most := intervals.extent(cost, intervals.implied(self.drifts.inside, {}) or {})[1]) is not None:
+            yield ex.ZERO, ex.num(most)
         for constant, weight in closed_biases.solutions(self.drifts, cost):
             if (raised := self.raised(weight)) is not None:
                 yield raised, constant

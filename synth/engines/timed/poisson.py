@@ -16,8 +16,10 @@ from synth.engines.timed import kernels
 _DISCOUNT = 1e-14
 """Keeps the factors regular where a pin is almost never visited. Refinement makes up for it."""
 _QUICK_TO_FACTOR, _WIDEST_TO_FACTOR = 2e9, 2000
-_ITERATIONS, _FIRST_SWEEPS, _BEFORE_FACTORING, _MOST_SWEEPS = 100, 3, 12, 800
+_ITERATIONS, _FIRST_SWEEPS, _MOST_SWEEPS = 100, 3, 800
 """An iteration that fails is tried again with four times the sweeps in each step."""
+_WIDTH_A_SWEEP = 50
+"""Factoring a matrix of this width costs as much as one more sweep in each step of an iteration."""
 _SWEEPS = 12
 
 
@@ -126,7 +128,8 @@ class Poisson:
         while not self.direct:
             if found := self._by_krylov(b, tolerance):
                 return found
-            self.direct, self.sweeps = self.sweeps >= _BEFORE_FACTORING and self.width < _WIDEST_TO_FACTOR, 4 * self.sweeps
+            self.sweeps *= 4
+            self.direct = self.width < min(_WIDEST_TO_FACTOR, _WIDTH_A_SWEEP * self.sweeps)
             if self.sweeps > _MOST_SWEEPS:
                 raise Unsupported("the chain mixes too slowly for its size")
         (paid, cycle), (spent, length) = self._until_pin(b), self._times
