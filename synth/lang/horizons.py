@@ -56,9 +56,9 @@ def for_ever(builder: Builder, reward: Reward | None, faults: Sequence[Fault] = 
     return builder.system(ex.TRUE, reward=reward, faults=faults)
 
 
-def of_reward(builder: Builder, reward: Reward, window: Window, instant: bool) -> Horizon:
+def of_reward(builder: Builder, reward: Reward, window: Window | None, instant: bool) -> Horizon:
     """What is paid up to the window's upper end, or the reward of the state at that `instant`."""
-    assert window.high is not None
+    assert window is not None and window.high is not None
     if not instant:
         return Horizon(window.clock, (Phase(for_ever(builder, reward), window.high[0]),), ex.ZERO)
     worth, faults = builder.checked(reward.rent if window.timed else reward.state, reward.span)

@@ -108,10 +108,10 @@ class Operators:
         return plain
 
     def _part(
-        self, system: System, optimum: Optimum, is_probability: bool = False, kind: Any = "total", **horizon: Any
+        self, system: System, optimum: Optimum, is_probability: bool = False, kind: Any = "total", horizon: Any = None
     ) -> Expr:
         system = replace(system, optimum=optimum if system.locations[-1].mode == "scheduler" else None)
-        part = Part(system, self.among, is_probability, kind=kind, stage=len(self.nested), **horizon)
+        part = Part(system, self.among, is_probability, None, kind, horizon or (lambda: None), len(self.nested))
         self.parts[name := part_name(len(self.parts))] = part
         return ex.var(name, "real")
 
@@ -149,7 +149,7 @@ class Operators:
         return self._joint(Builder(self.network), paths, optimum)
 
     def quantified(self, terms: Terms, node: Node, path: Until, every: bool) -> Expr:
-        """That `every` path of the model's graph is such a one, or else some. Without chance, a probability is 0 or 1."""
+        """That `every` path of the graph is such a one, or else some. Without chance, a probability is 0 or 1."""
         if any(bound.timed for bound in path.windows):
             raise terms.error("unsupported: a time bound under E or A", node)
         return ex.lt(Q(1, 2), self._joint(Builder(self.network.branching()), [path], "min" if every else "max"))
@@ -180,10 +180,9 @@ class Operators:
         """Until a goal, for some steps, some time or for ever; or that of the state after those steps or that time."""
         found = []
         for sign, builder in self._builders(reward):
-            own = Builder(self.network, builder.gain)
-            horizon = functools.cache(lambda own=own: steps and horizons.of_reward(own, reward, steps, instant))
+            phases = functools.partial(horizons.of_reward, Builder(self.network, builder.gain), reward, steps, instant)
             if steps is not None and steps.timed:
-                found.append((sign, self._timed(horizon(), False)))
+                found.append((sign, self._timed(phases(), False)))
                 continue
             path = goal or Until(ex.FALSE, windows=() if steps is None else (steps,))
             won, lost = builder.decided(path, alone=True)
@@ -191,7 +190,7 @@ class Operators:
             worth = builder.checked(reward.state, reward.span) if instant else (ex.ZERO, ())
             system = builder.system(~won & ~lost, worth, None if instant else reward, path.faults)
             system = replace(system, must_end=goal is not None and sign > 0)
-            found.append((sign, self._part(system, optimum, horizon=horizon)))
+            found.append((sign, self._part(system, optimum, horizon=functools.cache(phases) if steps else None)))
         return ex.linear(found)
 
     def average(self, reward: Reward, optimum: Optimum) -> Expr:
@@ -226,20 +225,21 @@ class Operators:
     def filter(self, terms: Terms, kind: str, inner: Node, states: Node | None, node: Node) -> Expr:
         if kind not in FILTERS:
             raise terms.error(f"unsupported: the filter '{kind}'; synth reads {', '.join(FILTERS)}", node)
-        first = len(terms.faults)
+        first, stage = len(terms.faults), len(self.nested)
         condition = ex.TRUE if states is None else self.condition(terms, states)
+        initially = states is not None and condition is self.initial and len(self.nested) == stage
         if len(terms.faults) > first and condition is not self.initial:
             raise terms.error("unsupported: a division by a variable among the states of a filter", node)
         if kind.startswith("print"):
             self.prints.append(kind)
             if not self.problem.printing:
                 return terms.value(inner)
-            kind, states = "range", None  # even the initial states are listed
+            kind, initially = "range", False  # even the initial states are listed
         if self.network.scope.parameters:  # each value of the parameters is a model of its own
             if condition is not self.initial or not self._starts_in_one_state():
                 raise terms.error("unsupported: a filter over several states of a model with parameters", node)
             return as_number(terms.value(inner)) if kind in ("count", "sum", "avg") else terms.value(inner)
-        outer, among = (self.among, terms.take_faults()), None if condition is self.initial and states else condition
+        outer, among = (self.among, terms.take_faults()), None if initially else condition
         self.among = among
         value = terms.value(inner)
         faults, (self.among, terms.faults) = tuple(terms.faults), outer

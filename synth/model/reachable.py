@@ -25,7 +25,8 @@ _WIDE, _FAR, _AT_ONCE = 12, 2**29, 2**15
 
 
 def _on_arrays(stepper: BatchStepper, layer: list[Values]) -> Iterable[Values]:
-    system, layout, found = stepper.system, stepper.layout, set()
+    system, layout = stepper.system, stepper.layout
+    found: set[tuple[int, ...]] = set()
     for _, batch in stepper.steps(layout.pack_states(system, HEAD, layer)):
         if batch.faulty.any():
             raise Unsupported("only the exact step names a fault")
@@ -60,10 +61,12 @@ def states(system: System, initial: Sequence[Values]) -> list[Values]:
 
 
 def satisfying(condition: Expr, variables: Sequence[Variable], listed: list[Values]) -> list[Values]:
-    names, found = [variable.name for variable in variables], []
+    names = [variable.name for variable in variables]
+    found: list[Values] = []
     for start in range(0, len(listed), _AT_ONCE):
         some = listed[start : start + _AT_ONCE]
-        if (table := np.array(some)).dtype == np.int64 and -WORD < table.min() <= table.max() < WORD:
+        table: Any = np.array(some)
+        if table.dtype == np.int64 and -WORD < table.min() <= table.max() < WORD:
             columns = {name: Whole(values, int(np.abs(values).max()) + 1) for name, values in zip(names, table.T)}
             found += itertools.compress(some, Frame(len(some), columns.__getitem__).mask(condition).tolist())
         else:

@@ -294,7 +294,7 @@ class Averages:
 
 @dataclass(frozen=True)
 class Bias:
-    """For one side of the long run: a constant `gain`, its `bias`, and a `weight` whose drift has a `constant` bound."""
+    """For the long run: a constant `gain`, its `bias`, and a `weight` that keeps the bias below a `constant` mean."""
 
     facts: tuple[Fact, ...]
     safety: PerLoop

@@ -12,8 +12,7 @@ from synth.algebra.expr import Expr
 from synth.base import rationals
 from synth.base.errors import InputError, OutOfLayout, Unsupported
 from synth.lang import tasks
-from synth.lang.problem import SIDES, Part, Question, Side, Task
-from synth.model.system import HEAD, System
+from synth.lang.problem import SIDES, Question, Side, Task
 from synth.proof import combination, facts, lemmas
 from synth.proof.certificate import (
     Averages,
@@ -38,7 +37,7 @@ from synth.proof.obligations import Obligation, Reader, Rejected, Settle, discha
 from synth.proof.rules import limit, park, safety, subinvariance
 from synth.proof.smt import solver
 from synth.proof.tables import borders, exact, moments
-from synth.proof.timed import averages, formulas
+from synth.proof.timed import checks as timed
 
 Listener = Callable[[Obligation, solver.Answer], None]
 
@@ -72,34 +71,6 @@ def _formula(task: Task, proof: Lemma, start: Expr, goals: Sequence[Goal]) -> It
     yield from safety.obligations(task.system, start, read.per_loop(proof.safety, truth=True))
 
 
-def _rest(task: Task, last: System) -> Task:
-    """The task of the unbounded phase after a horizon."""
-    return replace(task, part=Part(replace(last, optimum=task.system.optimum)))
-
-
-def _timed(task: Task, proof: Rounds | Averages | Bias, start: Expr, goals: Sequence[Goal]) -> Iterator[Obligation]:
-    horizon, beyond = task.part.horizon(), Beyond(proof.safety) if isinstance(proof, Bias) else proof.table.beyond
-    if beyond is None:
-        return
-    systems = [task.system] if horizon is None else [phase.system for phase in horizon.phases]
-    read = Reader(task, systems[0])
-    invariants = read.per_loop(beyond.safety, truth=True)
-    inside = read.system.locations[HEAD].domain & invariants[HEAD]
-    for system in systems:
-        yield from safety.obligations(system, start, invariants)
-    if isinstance(proof, Bias):
-        for side in {goal.side for goal in goals}:
-            yield from formulas.bias(read, inside, side, proof)
-        require(all(goal.each is None for goal in goals), "a gain is one number for all states")
-        yield from (_follows(goal, read.constant(proof.gain)) for goal in goals)
-    elif isinstance(proof, Averages):
-        yield from formulas.foster(read, inside, proof.foster) if proof.foster else ()
-    elif horizon is not None and isinstance(horizon.last, System):
-        yield from obligations(_rest(task, horizon.last), proof.table, goals)
-    elif horizon is not None and proof.growth is not None:
-        yield from formulas.growth(read, inside, horizon, proof.growth)
-
-
 def obligations(task: Task, proof: PartProof, goals: Sequence[Goal]) -> Iterator[Obligation]:
     """Everything about a proof that goes to the solver."""
     start, undefined = ex.disj(goal.start for goal in goals), ex.disj(f.condition for g in goals for f in g.faults)
@@ -107,7 +78,12 @@ def obligations(task: Task, proof: PartProof, goals: Sequence[Goal]) -> Iterator
     if isinstance(proof, Lemma):
         yield from _formula(task, proof, start, goals)
     elif not isinstance(proof, TotalProof):
-        yield from _timed(task, proof, start, goals)
+        yield from timed.obligations(task, proof, start, goals)
+        if isinstance(proof, Bias):
+            require(all(goal.each is None for goal in goals), "a gain is one number for all states")
+            yield from (_follows(goal, Reader(task, task.system).constant(proof.gain)) for goal in goals)
+        elif isinstance(proof, Rounds) and (last := timed.last_phase(task)) is not None:
+            yield from obligations(last, proof.table, goals)
     elif proof.beyond is not None:
         read = Reader(form := borders.form_for(task, proof), form.system)
         for lemma in proof.beyond.lemmas:
@@ -145,32 +121,10 @@ def _check_table(
         packed.check(task, table, goals, outside, arrivals)
 
 
-def _timed_values(task: Task, proof: Rounds | Averages) -> averages.Values:
-    if isinstance(proof, Averages):
-        if isinstance(proof.table, ExactTable):
-            return averages.in_rationals(task, proof, proof.table)
-        from synth.proof.timed import packed_averages  # which loads NumPy
-
-        return packed_averages.in_doubles(task, proof, proof.table)
-    from synth.proof.timed import rounds
-
-    horizon: Any = task.part.horizon()
-    if isinstance(horizon.last, System):
-        rest = _rest(task, horizon.last)
-        _check_table(rest, proof.table, (), borders.outside(rest, rest, proof.table.beyond), {})
-    return rounds.bounds(task, horizon, proof)
-
-
-def _suits(part: Part, proof: PartProof) -> bool:
-    if isinstance(proof, Rounds):
-        return part.horizon() is not None
-    return part.kind == ("total" if isinstance(proof, TotalProof) else "long run")
-
-
 def _check(task: Task, proof: PartProof, refuting: bool, settle: Settle) -> None:
     """That the facts of a proof are true."""
     require(proof.facts, "each proof states a fact")
-    require(_suits(task.part, proof), "the rule is one for this kind of value")
+    require(timed.suits(task.part, proof), "the rule is one for this kind of value")
     for side in {fact.side for fact in proof.facts}:
         covered = not names_choices(proof, side) or task.one_scheduler_suffices(side, refuting)
         require(covered, "the proof covers every scheduler")
@@ -182,7 +136,9 @@ def _check(task: Task, proof: PartProof, refuting: bool, settle: Settle) -> None
         for level in moments.each_level(form, proof, goals, borders.outside(task, form, proof.beyond)):
             _check_table(*level)
     elif isinstance(proof, Rounds | Averages):
-        borders.check_goals(task, goals, proof.table.beyond is not None, _timed_values(task, proof))
+        if (last := timed.last_phase(task)) is not None:
+            _check_table(last, proof.table, (), borders.outside(last, last, proof.table.beyond), {})
+        borders.check_goals(task, goals, proof.table.beyond is not None, timed.values(task, proof))
     elif isinstance(proof, Table):
         _check_table(form, proof, goals, borders.outside(task, form, proof.beyond), {})
 

@@ -27,9 +27,8 @@ from synth.proof.smt import solver
 _SECONDS_FOR_SAFETY = 5
 State = dict[str, Any] | None
 """None stands for all initial states at once, where they are too many to list."""
-
-
 _Case = tuple[Enclosure, ...]
+"""What is known in one state of each variable that a formula reads."""
 
 
 def states(question: Question, among: Expr | None) -> list[State]:

@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from synth.base import machine
 from synth.base.errors import InputError
@@ -66,7 +67,8 @@ def _limit(seconds: float) -> Iterator[threading.Timer]:
 
 
 def _answer_line(jobs: dict[int, Job], send: Send) -> None:
-    series, lengths = importlib.import_module(timed.SERIES), {}
+    series = importlib.import_module(timed.SERIES)
+    lengths: dict[int, list[Any]] = {}
     for index, job in jobs.items():
         with contextlib.suppress(InputError):
             lengths[index] = (series.outline(job) or (None, []))[1]

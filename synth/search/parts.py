@@ -38,12 +38,11 @@ _PROBES_A_SCALE = 3
 
 
 class Search:
-    def __init__(self, job: Job, deadline: float, send: Send) -> None:
-        self.job, self.deadline, self.send = job, deadline, send
+    def __init__(self, job: Job, deadline: float, send: Send, earlier: Sequence[Accepted] = ()) -> None:
+        """`earlier` has the facts that decide the nested conditions."""
+        self.job, self.deadline, self.send, self.earlier = job, deadline, send, list(earlier)
         self.question = loading.question_of(job)
         self.problem = self.question.problem
-        self.earlier: list[Accepted] = []
-        """The facts that decide the nested conditions."""
         self.ledger = Ledger("prove" if job.mode == "prove" else "bound", wording.statement(self.question))
 
     @property
@@ -88,24 +87,21 @@ class Search:
 
     def decide(self, nested: Nested) -> Search | None:
         """The search for the problem that states where its next nested condition holds. None if that stays open."""
-        states, parts, cause = self.question.states_among(ex.TRUE), [], ""  # type: ignore[var-annotated]
-        wanted = self.parts_of(nested.condition, nested.faults)
+        states, variables = self.question.states_among(ex.TRUE), self.question.scope.variables
+        parts, wanted, cause = list(self.earlier), self.parts_of(nested.condition, nested.faults), ""
         for precision, counted in _FOR_THRESHOLDS:
             parts += self.each_part("bound", 1 / 2, wanted, precision=precision, count_steps=counted)
             try:
-                found = verdict.known(self.problem, self.earlier + parts).each(nested.condition, nested.faults, ex.TRUE)
+                found = verdict.known(self.problem, parts).each(nested.condition, nested.faults, ex.TRUE)
             except NoValue as error:
                 cause = f"could not rule out that {error}"
                 continue
-            if (state := next((s for s, (low, high) in zip(states, found) if low != high), None)) is None:
-                text = nesting.condition(
-                    list(self.question.scope.variables.values()), states, [bool(x) for x, _ in found]
-                )
-                problem = replace(self.problem, nested=(*self.problem.nested, text))
-                following = Search(replace(self.job, problem=problem), self.deadline, self.send)
-                following.earlier = self.earlier + parts
-                return following
-            cause = f"a nested operator is undecided in the state {wording.state(dict(zip(self.question.scope.variables, state)))}"
+            if (state := next((s for s, (low, high) in zip(states, found) if low != high), None)) is not None:
+                cause = f"a nested operator is undecided in the state {wording.state(dict(zip(variables, state)))}"
+                continue
+            text = nesting.condition(list(variables.values()), states, [bool(low) for low, _ in found])
+            problem = replace(self.problem, nested=(*self.problem.nested, text))
+            return Search(replace(self.job, problem=problem), self.deadline, self.send, parts)
         self.send(Note("obstacle", cause, "nested"))
         return None
 
@@ -155,16 +151,10 @@ class Search:
             }
             self.offer("bound", [Fact(side, rationals.ratio(value)) for side, value in shown.items()], parts)
             return all(narrow(*ends, self.job.precision * 0.9) for ends in set(listed))
-        varies = any(claim.value.names | claim.infinite.names for claim in self.question.claims.values())
-        cases = (
-            zip(states, listed)
-            if varies
-            else ((state, ends) for ends, state in dict(zip(listed[::-1], states[::-1])).items())
-        )
-        if any(
-            state is not None and self.refute(state, dict(zip(SIDES, enclosures.exact(ends))), parts)
-            for state, ends in cases
-        ):
+        cases = [(state, ends) for state, ends in zip(states, listed) if state is not None]
+        if cases and not any(claim.value.names | claim.infinite.names for claim in self.question.claims.values()):
+            cases = [min(cases, key=lambda case: case[1][1]), max(cases, key=lambda case: case[1][0])]
+        if any(self.refute(state, dict(zip(SIDES, enclosures.exact(ends))), parts) for state, ends in cases):
             return True
         return self.offer("prove", [Fact(side) for side in self.question.claims], parts)
 

@@ -110,7 +110,9 @@ def _of_time(rng, text):
     if rng.random() < 0.8:
         # In an interval of one instant, Storm counts a run that has left the first condition for the goal.
         formula = rng.choice(formulas)
-        return formula, _in_floats(text, formula.replace(f"U[{opens},{opens}] ", f"U[{opens},{opens}] {a} & " if opens else "U<=0 "))
+        return formula, _in_floats(
+            text, formula.replace(f"U[{opens},{opens}] ", f"U[{opens},{opens}] {a} & " if opens else "U<=0 ")
+        )
     bound = rng.choice([f"<={closes}", f"[{opens},{closes}]", f">={opens}"])
     low, high = _in_floats(text, f"P=? [F{bound} !({a})]")
     return f"P=? [G{bound} {a}]", (1 - high, 1 - low)

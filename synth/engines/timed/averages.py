@@ -15,7 +15,6 @@ from synth.engines.timed.run import Run
 
 _SMALL, _QUICK_WORK = 300, 60_000
 _LARGEST_EXACT = 100_000
-RULE = "gain and bias"
 
 
 def _exactly(run: Run, most: int, budget: float) -> bool:
@@ -25,7 +24,7 @@ def _exactly(run: Run, most: int, budget: float) -> bool:
         explorer.grow(min(most, run.most_states) + len(run.entries), whole=True)
         if explorer.closed:
             for side in run.scheduled:
-                run.report(exact_gains.solve(explorer, side, budget), RULE, overlap=explorer.stepper.overlap)
+                run.report(exact_gains.solve(explorer, side, budget), "gain and bias", overlap=explorer.stepper.overlap)
             return True
     return False
 

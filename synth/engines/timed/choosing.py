@@ -43,9 +43,10 @@ class Choice:
     def deviations(self) -> int:
         return min(40, math.ceil(math.sqrt(-2 * math.log(self.tolerance))) + 1) if self.timed else 0
 
-    def tighten(self, factor: float) -> bool:
-        """False if the tolerance is as low as doubles allow."""
-        before, self.tolerance = self.tolerance, max(self.tolerance * factor / 1000, self.tolerance**2, _LEAST_TOLERANCE)
+    def tighten(self, factor: float, closed: bool) -> bool:
+        """False if doubles allow no less. Unless the table is `closed`, the factor rests on a poor lower bound."""
+        before, least = self.tolerance, 0 if closed else self.tolerance**2
+        self.tolerance = max(before * factor / 1000, least, _LEAST_TOLERANCE)
         return self.tolerance < before
 
     @functools.cached_property

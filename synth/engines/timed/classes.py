@@ -91,9 +91,13 @@ class Classes:
     def _evaluate(self, reward: Array, tolerance: float) -> None:
         """Refine until what is left is noise, or small beside the gain."""
         if self.poisson is None:
-            self._connect(reward) if self.chooses else None
+            if self.chooses:
+                self._connect(reward)
             self.poisson = Poisson(
-                self.matrix[self.policy] if self.chooses else self.matrix, self.time[self.policy], self.labels, self.pins
+                self.matrix[self.policy] if self.chooses else self.matrix,
+                self.time[self.policy],
+                self.labels,
+                self.pins,
             )
             self.gains[:], self.biases[:] = 0, 0
         for _ in range(_REFINEMENTS):
@@ -121,7 +125,8 @@ class Classes:
                 return
             for _ in range(_SWEEPS):  # they are far cheaper than an evaluation, and carry the news further
                 kernels.improve(*shape, *arguments)
-            self.policy, self.pins, self.poisson = policy, self.poisson and self.poisson.pins, None
+            assert self.poisson is not None
+            self.policy, self.pins, self.poisson = policy, self.poisson.pins, None
         self._evaluate(reward, tolerance)
 
     def _certified(self, reward: Array, sign: int) -> Solution:
@@ -148,12 +153,10 @@ class Classes:
             assert self.poisson is not None
             self._anchor(greatest_in_each(self.labels, self.poisson.visits))
             self.optimise(reward + sign * margin * self._noise(self._excess(reward)[1]), precision / 20)
-            found, estimate = self._certified(reward, sign), estimate if margin > _MARGINS[0] else self.gains.copy()
+            found = self._certified(reward, sign)
+            estimate = self.gains.copy() if margin == _MARGINS[0] else estimate  # the first one may have been noise
             better = sign * found.gains < sign * best.gains
             rows = better[self.labels]
-            best.gains[better], best.biases[rows], best.policy[rows] = (
-                found.gains[better],
-                found.biases[rows],
-                found.policy[rows],
-            )
+            best.gains[better] = found.gains[better]
+            best.biases[rows], best.policy[rows] = found.biases[rows], found.policy[rows]
         return best

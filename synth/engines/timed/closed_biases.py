@@ -49,7 +49,9 @@ class _Poisson(closed_forms.Group):
         assert self.cost is not None
         tests = [c for c in conditions(self.system.locations[HEAD], self.cost[HEAD]) if c.names & self.moving]
         for splits in dict.fromkeys(map(tuple, ([], tests[:_MOST_CONDITIONS], self._by_values(tests)))):
-            if len(splits) < _MOST_PIECES and (len(splits) < 12 or len(frozenset().union(*(s.names for s in splits))) < 3):
+            if len(splits) < _MOST_PIECES and (
+                len(splits) < 12 or len(frozenset().union(*(s.names for s in splits))) < 3
+            ):
                 template = Template(self.loop, Family("", (ex.ONE,)), {HEAD: by_conditions(self.live, splits)})
                 yield from [template] if len(template.pieces) <= _MOST_PIECES else ()
 

@@ -60,6 +60,7 @@ class Gains:
         self.time, self.chooses = 1 / region.rates()[self.states][self.owners], len(self.owners) > self.size
         self.error = packed.relative_error(self.system, np.diff(whole.starts)[self.origins] + 4)
         self.leak = self.cost = np.zeros(len(self.owners))
+        """The chance that a choice leaves the table, and the mean weight that it comes to outside."""
         self.multiple, self.constant = 1, 0
         restarted = self.matrix
         if weight is not None:
@@ -71,9 +72,9 @@ class Gains:
             self.leak, self.cost = self.leaving.sum(axis=1), self.leaving @ self.outside
             self.weights = seam.rounded(region.frame(self.states), weight, up=False)
             restarted = self.matrix + self._restarts(own, np.searchsorted(self.states, core))
-        self.inner, labels = graph_of(restarted, self.owners).end_components()
-        self.members = np.flatnonzero(np.bincount(self.owners[self.inner], minlength=self.size))
-        self.choices, self.labels = np.flatnonzero(self.inner), np.unique(labels[self.members], return_inverse=True)[1]
+        inner, labels = graph_of(restarted, self.owners).end_components()
+        self.members = np.flatnonzero(np.bincount(self.owners[inner], minlength=self.size))
+        self.choices, self.labels = np.flatnonzero(inner), np.unique(labels[self.members], return_inverse=True)[1]
         owners = np.searchsorted(self.members, self.owners[self.choices]).astype(np.int32)
         within = submatrix(restarted, self.choices, self.members)
         self.classes = Classes(within, owners, self.time[self.choices], self.labels, self.error[self.choices], maximum)
@@ -129,6 +130,7 @@ class Gains:
         return gains, policy
 
     def _side(self, side: Side, precision: float) -> Bound:
+        """A class that can be left gets the extreme gain, like the states outside. `biases` has the upper signs."""
         sign, best = (1, np.max) if side == "upper" else (-1, np.min)
         toll = (1 + _ALLOWANCE) * (self.multiple * self.cost + self.constant * self.leak)
         solution = self.classes.bound((self.reward + sign * toll)[self.choices], sign, precision)
@@ -174,7 +176,7 @@ class Gains:
         raise TooSmall
 
     def flux(self) -> Array | None:
-        """How often runs in the classes step to each state of the `border`, up to a factor. None if that is not known."""
+        """How often runs in the classes step to each state of the `border`, up to a factor, if that is known."""
         if self.chooses or self.classes.poisson is None:
             return None
         found = self.classes.poisson.visits @ self.leaving[self.choices]

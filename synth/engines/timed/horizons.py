@@ -1,4 +1,7 @@
-"""The plan for a bound on steps, time or a reward: choose states, and let the checker iterate on them."""
+"""The plan for a bound on steps, time or a reward: choose states, and let the checker iterate on them.
+
+Where that falls short, the ordinary table with a counter in its states goes on, if there can be one.
+"""
 
 from __future__ import annotations
 
@@ -31,8 +34,7 @@ def suits_counter(run: Run) -> bool:
     return run.context.task.part.kind == "total" and (exact or _has_few_states(run))
 
 
-def _search(run: Run) -> bool:
-    """True if no other method could add to what it has found."""
+def _search(run: Run) -> None:
     from synth.engines.timed.rounds import Search  # which loads NumPy
 
     total = run.context.task.part.kind == "total"
@@ -44,19 +46,16 @@ def _search(run: Run) -> bool:
             raise
     except Unsupported as error:
         run.context.note("limit" if isinstance(error, TooLarge) else "obstacle", str(error), "horizon")
-    return run.done or not total
 
 
 def run(context: Context) -> None:
     for sample in chain.samples(context):
-        search = Run(context, sample)
-        if suits_counter(search) or not _search(search):
-            context.note("help", "") if search.gaps else None
-            chain.run(context)
-            return
-        if search.done and context.job.mode == "bound":
-            context.note("final", "")
+        if suits_counter(search := Run(context, sample)):
+            break
+        _search(search)
         if search.done:
+            if context.job.mode == "bound":
+                context.note("final", "")
             return
     if context.task.part.kind == "total":
         chain.run(context)

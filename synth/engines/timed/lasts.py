@@ -29,7 +29,8 @@ class Rest:
         system = replace(system, optimum=run.context.system.optimum)
         self.context.work_on(replace(run.context.task, part=Part(system)))
         self.context.safety = drifts.safety  # this phase starts wherever the first one has led
-        self.region, self.beyond, self.tables = Region(run, system), None, 0
+        self.region, self.tables = Region(run, system), 0
+        self.beyond: Beyond | None = None
 
     def _outside(self, given: Beyond) -> Beyond:
         """The ceiling 1, and from the second table on a tail that decays if there is one."""

@@ -15,7 +15,7 @@ from synth.algebra import intervals
 from synth.algebra.printing import show
 from synth.base.errors import Unsupported
 from synth.engines.chain.solving.solution import Solved, uses
-from synth.engines.timed.gains import Gains, TooSmall
+from synth.engines.timed.gains import Bound, Gains, TooSmall
 from synth.engines.timed.regions import Region
 from synth.engines.timed.run import Run
 from synth.engines.timed.weights import Drifts
@@ -66,39 +66,47 @@ class Search:
                 self.foster = foster if np.all(self.region.explorer.arrays["last"][self.core]) else None
         return self.foster is not None
 
-    def _offer(self, scheduled: Side | None) -> Gains:
-        region, states = self.region, self.states
-        foster = None if region.closed and len(states) == region.size else self.foster
+    def _proof(self, bounds: dict[Side, Bound], scheduled: Side | None, foster: Foster | None, facts: Any) -> Any:
+        used = {side: bound for side, bound in bounds.items() if uses(facts, side)}
+        columns: Any = {side: bound.gains.astype("<f8").tobytes() for side, bound in used.items()}
+        if scheduled is not None and scheduled in used:
+            columns |= {"scheduled": scheduled, "choices": used[scheduled].choices.astype("<i8").tobytes()}
+        lower, upper = (used[side].biases.astype("<f8").tobytes() if side in used else None for side in SIDES)
+        safe = (show(self.drifts.invariant),) if foster else None if self.run.sample.whole else self.drifts.safe
+        table = self.region.table(self.states, beyond=safe and Beyond(safe), **columns)
+        return Averages(facts, table, lower, upper, foster)
+
+    def _report(self, bounds: dict[Side, Bound], scheduled: Side | None, foster: Foster | None) -> None:
+        rows, cap = (
+            np.searchsorted(self.states, self.region.initial),
+            1 if self.context.task.part.is_probability else np.inf,
+        )
+        values: Any = {"lower": [0.0] * len(rows)}
+        values |= {side: np.minimum(bound.gains[rows], cap).tolist() for side, bound in bounds.items()}
+        if "lower" not in bounds and min(values["upper"]) >= cap:
+            return  # it says nothing, and its check may take the solver long
+
+        def proof(facts: tuple[Fact, ...], _: Any) -> Any:
+            return self._proof(bounds, scheduled, foster, facts)
+
+        solved = Solved(values, proof, len(self.states), foster is None, np.nan if foster else 0, scheduled)
+        beyond = "" if foster is None else f"weight {foster.weight}, which falls outside {foster.core}"
+        self.run.report(solved, "gain and bias", beyond, self.region.overlap, sides=list(bounds))
+
+    def _offer(self, scheduled: Side | None) -> Gains | None:
+        foster = None if self.region.closed and len(self.states) == self.region.size else self.foster
         weight = None if foster is None else self.read.at(self.drifts.head, foster.weight)
-        gains = Gains(region, states, scheduled != "upper", weight, self.core)
+        gains = Gains(self.region, self.states, scheduled != "upper", weight, self.core)
         gains.multiple, gains.constant = self.scaling
         with np.errstate(all="ignore"):
             bounds = {side: bound for side, bound in gains.bounds(self.precision).items() if bound.valid}
-        if foster is not None and weight is not None:
-            foster = Foster(show(weight * gains.multiple + gains.constant), foster.core, str(gains.multiple))
-        safe = (show(self.drifts.invariant),) if foster else None if self.run.sample.whole else self.drifts.safe
-
-        def proof(facts: tuple[Fact, ...], _: Any) -> Any:
-            used = {side: bound for side, bound in bounds.items() if uses(facts, side)}
-            columns: Any = {side: bound.gains.astype("<f8").tobytes() for side, bound in used.items()}
-            if scheduled in used:
-                columns |= {"scheduled": scheduled, "choices": used[scheduled].choices.astype("<i8").tobytes()}
-            lower, upper = (used[side].biases.astype("<f8").tobytes() if side in used else None for side in SIDES)
-            return Averages(facts, region.table(states, beyond=safe and Beyond(safe), **columns), lower, upper, foster)
-
-        rows = np.searchsorted(states, region.initial)
-        cap = 1 if self.context.task.part.is_probability else np.inf
-        values: Any = {
-            side: np.minimum(bounds[side].gains[rows], cap).tolist() if side in bounds else [0.0] * len(rows)
-            for side in SIDES
-        }
-        solved = Solved(values, proof, len(states), foster is None, -(foster is not None), scheduled)
-        beyond = "" if foster is None else f"weight {foster.weight}, which falls outside {foster.core}"
-        gains = gains if foster else None  # the checker needs the room
         self.solved_at = time.monotonic()
-        if foster and "lower" not in bounds and min(values["upper"]) >= cap:
-            return gains  # it says nothing, and its check may take the solver long
-        self.run.report(solved, "gain and bias", beyond, region.overlap, sides=list(bounds))
+        if foster is None or weight is None:
+            del gains  # the checker needs the room
+            self._report(bounds, scheduled, None)
+            return None
+        scaled = Foster(show(weight * gains.multiple + gains.constant), foster.core, str(gains.multiple))
+        self._report(bounds, scheduled, scaled)
         return gains
 
     def _round(self) -> Gains | None:

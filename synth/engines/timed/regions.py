@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -104,7 +105,7 @@ class Region:
             explorer.arrays["last"][only] = 0
         needed = explorer.states + (0 if only is None else len(only))
         most = max(needed, int(min(explorer.states + more, self.run.most_states + len(explorer.entries))))
-        # In short stretches the explorer does not compile the model, which would cost a small table a tenth more memory.
+        # In short stretches the explorer does not compile the model, which takes a tenth of a small table's memory.
         for end in (*range(needed + _STRETCH, min(most, _WORTH_COMPILING), _STRETCH), most):
             explorer.explore(self.run.regions, lambda: explorer.states >= (needed if self.full else end), end)
         explorer.arrays["last"][held] = np.maximum(explorer.arrays["last"][held], 0)
@@ -127,7 +128,8 @@ class Region:
         mass[sources], flags[sources], listed[: len(sources)], s[k.WAITERS] = amounts, k.WAITING, sources, len(sources)
         while True:
             if (size := self.seen) > len(mass):
-                mass, flags, listed = (np.pad(array, (0, 2 * size - len(array))) for array in (mass, flags, listed))
+                more = (0, 2 * size - len(mass))
+                mass, flags, listed = np.pad(mass, more), np.pad(flags, more), np.pad(listed, more)
             # A closed table needs one vector and not two, and no more of this flow. So it is worth thrice the states.
             s[k.ENOUGH], a = min(most, self.size / 3 if self.closed else math.inf), self.explorer.arrays
             graph = a["first"], a["last"], a["starts"], a["targets"], a["chances"]
@@ -159,7 +161,14 @@ class Region:
         None if that takes many steps.
         """
         s, hot = np.zeros(k.SETTINGS), flux > threshold
-        s[[k.THRESHOLD, k.LENGTH, k.BUDGET, k.PACE, k.QUIET, k.ENOUGH]] = 1e3 * threshold, 1e3 * _LONG, math.inf, 1, 100, most
+        s[[k.THRESHOLD, k.LENGTH, k.BUDGET, k.PACE, k.QUIET, k.ENOUGH]] = (
+            1e3 * threshold,
+            1e3 * _LONG,
+            math.inf,
+            1,
+            100,
+            most,
+        )
         s[k.MOST_ROUNDS] = _LONG
         found, status = self._flow(s, False, border[hot], flux[hot], states)
         return None if status == k.OVER_BUDGET else np.union1d(states, found).astype(np.int32)
@@ -167,4 +176,4 @@ class Region:
     def table(self, states: Array, **others: Any) -> PackedTable:
         ranges = tuple((name, low, high) for name, (low, high) in self.explorer.layout.ranges.items())
         words = tuple(word.astype("<i8", copy=False).tobytes() for word in self.explorer.keys(states))
-        return PackedTable((), ranges, words, **{"lower": None, "upper": None, **others})
+        return replace(PackedTable((), ranges, words, None, None), **others)

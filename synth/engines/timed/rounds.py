@@ -85,7 +85,7 @@ class Search:
 
     def offer(self, proof: Rounds) -> None:
         try:
-            bounds = rounds.bounds(self.task, self.horizon, proof)
+            bounds = rounds.bounds(self.task, proof)
         except Rejected as rejection:
             raise Unsupported(f"the checker rejected a table: {rejection}") from None
         lower, upper = (np.array(bounds(side, self.run.entries)) for side in SIDES)
@@ -93,7 +93,7 @@ class Search:
         # Another machine may round otherwise when it checks the certificate, though far within the allowance.
         slack = np.where(lower < upper, np.minimum((upper - lower) / 8, lower * _ROUNDING), 0)
         lower, upper = lower - slack, np.minimum(upper + slack, 1 if self.task.part.is_probability else np.inf)
-        escape = 0 if closed else float((upper - lower).max()) if self.task.part.is_probability else -1
+        escape = 0 if closed else float((upper - lower).max()) if self.task.part.is_probability else np.nan
         values: Any = {"lower": lower.tolist(), "upper": upper.tolist()}
 
         def with_facts(facts: Any, _: Any) -> Any:
@@ -108,14 +108,14 @@ class Search:
             if not self.run.done and proof != self.proofs.get(proof.scheduled):
                 self.offer(proof)
 
-    def _tighten(self, choice: Choice) -> bool:
+    def _tighten(self, choice: Choice, closed: bool) -> bool:
         """False if nothing more is to be had from a lower tolerance."""
         if self.run.done or len(self.run.gaps) < len(self.run.scheduled):
             return False
         before, self.gap = self.gap, max(self.run.gaps.values())
         wanted = _ROUNDING if self.run.job.mode == "prove" else self.precision
         self.stalls += 0.9 * before < self.gap < _CLOSE  # then the roundings may be all that keeps the bounds apart
-        return self.gap > 0.9 * wanted and self.stalls < _STALLS and choice.tighten(wanted / self.gap)
+        return self.gap > 0.9 * wanted and self.stalls < _STALLS and choice.tighten(wanted / self.gap, closed)
 
     def go(self) -> None:
         keys = (form(self.horizon, side) for side in self.run.scheduled if prepared)
@@ -129,7 +129,7 @@ class Search:
             if closed := proofs[0].table.beyond is None:
                 choice.region.explorer.release()  # the checker needs the room
             self._offer_each(proofs)
-            while closed and choice.timed and self._tighten(choice):
+            while closed and choice.timed and self._tighten(choice, closed):
                 self._offer_each([replace(proof, deviations=choice.deviations) for proof in proofs])
-            if closed or not self._tighten(choice):
+            if closed or not self._tighten(choice, closed):
                 return

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -55,12 +56,14 @@ class Run:
     def gap(self, lower: Sequence[Any], upper: Sequence[Any]) -> float:
         pick = {"min": min, "max": max}.get(self.context.task.aggregate)
         pairs = set(zip(lower, upper)) if pick is None else [(pick(lower), pick(upper))]
-        return max(0 if b == a or b < _AS_GOOD_AS_0 else float((b - a) / a) if a else 1e300 for a, b in pairs)
+        # With a counter, rationals can still tell the digits of a single value that is too small for doubles.
+        tiny = 0 if self.context.task.part.kind == "total" and len(lower) == 1 else _AS_GOOD_AS_0
+        return max(0 if b == a or b < tiny else float((b - a) / a) if a else 1e300 for a, b in pairs)
 
     def report(
         self, solved: Solved, rule: str, beyond: str = "", overlap: bool = False, sides: Sequence[Side] = SIDES
     ) -> None:
-        """Submit the news on some `sides`. `beyond` says what stands outside the table."""
+        """Submit the news on some `sides`. `beyond` says what stands outside the table. The escape may be NaN."""
         context, (lower, upper) = self.context, solved.values.values()
         if overlap:
             context.note("warning", "commands overlap in some states; one of them is chosen uniformly", "overlap")
@@ -72,16 +75,12 @@ class Run:
             context.note("obstacle", f"a table of {solved.states:,} states gives {low} to {high}", "chain")
         kind, found = findings.supported(context, self.sample, solved)
         found = tuple(fact for fact in found if fact.side in sides)
-        region = self.job.strengthen or ("true" if solved.closed else f"{solved.states:,} of the likeliest states",)
-        words = {
-            "states": solved.states,
-            "escape": solved.escape if solved.escape >= 0 else None,
-            "side_condition": beyond,
-        }
-        explanations = [Explanation(fact.side, "chain", rule, region, **words) for fact in found]  # type: ignore[arg-type]
+        region = self.job.strengthen or ("true" if solved.closed else f"{solved.states:,} states",)
         proof: Any = solved.proof(found, None)
         named = schedulers.summary(context.system, proof.table) if isinstance(proof, Averages) else ()
-        explanations = [replace(e, scheduler=named) if e.side == solved.scheduled else e for e in explanations]
+        escape = None if math.isnan(solved.escape) else solved.escape
+        words = Explanation("lower", "chain", rule, region, side_condition=beyond, states=solved.states, escape=escape)
+        explanations = [replace(words, side=f.side, scheduler=named * (f.side == solved.scheduled)) for f in found]
         if found and (rejection := context.submit(kind, proof, explanations, seconds=60)):
             context.note("obstacle", f"the checker rejected a table: {rejection}", "table")
         else:

@@ -63,7 +63,7 @@ def at(job: Job) -> Iterator[None]:
         for search in _searches(job):
             for side in search.run.scheduled:
                 if (key := rounds.form(search.horizon, side)) in rounds.prepared:
-                    checker.bounds(search.task, search.horizon, rounds.prepared[key])
+                    checker.bounds(search.task, rounds.prepared[key])
                     reached[key] = rationals.ratio(search.horizon.phases[0].length)
     yield
     for key, length in reached.items():

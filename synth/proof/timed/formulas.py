@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
-from synth.lang.problem import Horizon, Side
+from synth.lang.problem import Clock, Side
 from synth.model import wp
 from synth.model.system import HEAD, Location
 from synth.proof.certificate import Bias, Foster, Growth
@@ -21,13 +21,13 @@ def pace(head: Location) -> Expr:
     return wp.per_unit(head, lambda _: ex.ONE) if head.mode == "rates" else ex.ONE
 
 
-def growth(read: Reader, inside: Expr, horizon: Horizon, proof: Growth) -> Iterator[Obligation]:
+def growth(read: Reader, inside: Expr, clock: Clock, last: Expr, proof: Growth) -> Iterator[Obligation]:
     """With `Q w <= c*w`, the mean of `w` up to the time `t` is at most `exp(c*t) * w`. So is that of any reward."""
     head = read.system.locations[HEAD]
     weight, rate = read.at(head, proof.weight), rational(proof.rate)
     require(rate >= 0, "the rate of growth is not negative")
-    require((horizon.clock == "time") == (head.mode == "rates"), "the weight grows by the horizon's clock")
-    yield at_most("the weight is above the reward", head.name, inside, wp.income(head) + horizon.last, weight)
+    require((clock == "time") == (head.mode == "rates"), "the weight grows by the horizon's clock")
+    yield at_most("the weight is above the reward", head.name, inside, wp.income(head) + last, weight)
     yield at_most("the weight grows slowly", head.name, inside, wp.drift(head, weight), weight * rate)
 
 
@@ -36,7 +36,7 @@ def foster(read: Reader, inside: Expr, proof: Foster) -> Iterator[Obligation]:
     head = read.system.locations[HEAD]
     weight, outside = read.at(head, proof.weight), inside & ~read.at(head, proof.core, truth=True)
     yield at_most("the weight is non-negative", head.name, inside, 0, weight)
-    cost = wp.income(head) + max(0, rational(proof.gain)) + pace(head)
+    cost = wp.income(head) + ex.maximum(rational(proof.gain), 0) + pace(head)
     yield at_most("the weight falls outside the core", head.name, outside, cost + wp.drift(head, weight), 0)
 
 
@@ -50,9 +50,8 @@ def bias(read: Reader, inside: Expr, side: Side, proof: Bias) -> Iterator[Obliga
     head = read.scheduled(proof.scheduler).system.locations[HEAD]
     gain, function, weight = read.constant(proof.gain), read.at(head, proof.bias), read.at(head, proof.weight)
     paid = wp.income(head) + wp.drift(head, function)
-    sides, harm = (
-        ((paid, gain), ex.maximum(-function, 0)) if side == "upper" else ((gain, paid), ex.maximum(function, 0) + 1)
-    )
+    sides = (paid, gain) if side == "upper" else (gain, paid)
+    harm = ex.maximum(-function, 0) if side == "upper" else ex.maximum(function, 0) + 1
     rise = (pace(head) + 1) * harm + wp.drift(head, weight)
     yield at_most("the gain is non-negative", head.name, inside, 0, gain)
     yield at_most("the bias pays for the difference", head.name, inside, *sides)

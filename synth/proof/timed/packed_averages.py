@@ -1,4 +1,4 @@
-"""The rule of `averages.py` in doubles. Differences are taken first, so an error is relative to them, and not to `h`."""
+"""The rule of `averages.py` in doubles. Differences come first, so that an error is relative to them, and not to `h`."""
 
 from __future__ import annotations
 
@@ -24,12 +24,11 @@ _UNDERFLOW = 1e-300
 """More than a product or a quotient that is not 0 can lose by underflow."""
 
 
-def drift(batch: Batch, changes: Array, error: Array) -> Array:
+def _drift(batch: Batch, changes: Array, error: Array) -> Array:
     """For each choice, a number that is at least the mean of some changes. It is 0 if they all are."""
     terms = batch.chance * changes
-    return np.bincount(
-        batch.source, terms + error[batch.source] * np.abs(terms) + (changes != 0) * _UNDERFLOW, len(error)
-    )
+    allowance = error[batch.source] * np.abs(terms) + (changes != 0) * _UNDERFLOW
+    return np.bincount(batch.source, terms + allowance, len(error))
 
 
 class _Side:
@@ -42,22 +41,22 @@ class _Side:
         require(np.all(np.abs([self.gains, self.biases]) <= LARGEST), "the gains and the biases are finite")
         self.outside = self.gains.max()
         if weight is not None:
-            table.nowhere(
-                np.flatnonzero(self.biases > self._weights(table.keys, False)), "the bias is below the weight"
-            )
+            above = self.biases > self._weights(table.keys, up=False)
+            table.nowhere(np.flatnonzero(above), "the bias is below the weight")
 
     def _weights(self, keys: Keys, up: bool) -> Array:
         require(self.weight is not None, "a table that can be left has a weight")
         return seam.rounded(self.table.layout.frame(keys), self.weight, up)  # type: ignore[arg-type]
 
     def check(self, start: int, batch: Batch, at: Array) -> None:
+        """Each inequality is divided by the rate. The model has a loop in each deadlock, so no chance is lost."""
         table, own = self.table, start + batch.owner
         gains, biases, error = self.gains[at], self.biases[at], packed.relative_error(table.system, batch.terms + 4)
         if len(escaping := np.flatnonzero(at < 0)):
             gains[escaping], biases[escaping] = self.outside, self._weights(select(batch.targets, escaping), True)
-        falling = drift(batch, gains - self.gains[own][batch.source], error)
+        falling = _drift(batch, gains - self.gains[own][batch.source], error)
         earned, due = self.sign * batch.gain, self.gains[own] / batch.rate
-        excess = earned - due + drift(batch, biases - self.biases[own][batch.source], error)
+        excess = earned - due + _drift(batch, biases - self.biases[own][batch.source], error)
         excess += error * (np.abs(earned) + np.abs(due)) + (self.gains[own] != 0) * _UNDERFLOW
         active = batch.number == table.named[own] if self.side == table.proof.scheduled else np.ones(len(own), bool)
         unnamed = np.bincount(batch.owner[active], minlength=batch.count) == 0
