@@ -1,6 +1,6 @@
 """Certificates that fail one obligation each. Nearly all would prove a false claim without it."""
 
-from forgeries import choices, formulas, lemmas, tables, tools
+from forgeries import choices, formulas, lemmas, tables, timed, tools
 
 FORGERIES = [
     *formulas.side_conditions(),
@@ -18,4 +18,12 @@ FORGERIES = [
     *lemmas.windows(),
     *choices.traps(),
     *choices.named_choices(),
+    *timed.kinds(),
+    *timed.iterations(),
+    *timed.payments(),
+    *timed.growths(),
+    *timed.biases(),
+    *timed.averages(),
+    *timed.weights(),
+    *timed.nesting(),
 ]

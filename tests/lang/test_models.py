@@ -104,10 +104,12 @@ init (a=0 & b=0 | a=1 & b=2) & turns=0 endinit"""
 
 
 def test_a_named_property_is_found_beside_unsupported_ones():
-    listed = 'const int k = 2;\n"steady": S=? [x=1];\n// a comment\n"soon": P=? [F<=k "heads"]\nP=? [G x=0]\n'
+    listed = (
+        'const int k = 2;\n"several": multi(P>=1 [F x=1]);\n// a comment\n"soon": P=? [F<=k "heads"]\nP=? [G x=0]\n'
+    )
     assert value(COIN, "soon", properties=listed) == F(3, 8)
-    with pytest.raises(synth.InputError, match="the operator S"):
-        synth.bound(COIN, property="steady", properties=listed)
+    with pytest.raises(synth.InputError, match="the operator multi"):
+        synth.bound(COIN, property="several", properties=listed)
 
 
 def test_an_unbounded_queue():
@@ -154,7 +156,7 @@ def test_a_jani_threshold():
 
 @pytest.mark.parametrize(
     ("change", "formula", "cause"),
-    [({"type": "ma"}, "early", "'ma'"), ({"features": ["arrays"]}, "early", "'arrays'"), ({}, "forever", "Smin")],
+    [({"type": "ma"}, "early", "'ma'"), ({"features": ["arrays"]}, "early", "'arrays'")],
 )
 def test_unsupported_jani_is_named(change, formula, cause):
     with pytest.raises(synth.InputError, match=f"unsupported.*{cause}"):

@@ -110,9 +110,9 @@ def test_a_renaming_of_nothing_is_an_error(pair):
 @pytest.mark.parametrize(
     ("formula", "named"),
     [
-        ("S=? [c=1]", "steady state"),
+        ("P=? [F^{time<=1} c=1]", "time bound"),
         ("P=? [G F c=1]", "LTL"),
-        ("P=? [F P>0.5 [X c=1]]", "nested"),
+        ("S=? [F c=1]", "LTL"),
         ("multi(P>=1 [F c=1])", "multi"),
     ],
 )
@@ -125,8 +125,7 @@ def test_a_ctmc_is_read_through_its_jump_chain():
     model = """ctmc module m s : [0..2]; [] s=0 -> 3 : (s'=1) + 1 : (s'=2); endmodule
     rewards s=0 : 2; [] true : 1; endrewards"""
     assert (value(model, "P=? [F s=1]"), value(model, "R=? [F s>0]")) == (F(3, 4), F(3, 2))
-    with pytest.raises(synth.InputError, match="time bound"):
-        value(model, "P=? [F<=1 s=1]")
+    assert value(model, "P=? [F^{steps<=1} s=1]") == F(3, 4)
 
 
 def test_a_constant_that_nothing_reads_warns_and_is_no_part_of_the_claim():

@@ -7,9 +7,10 @@ import pytest
 from forgeries import FORGERIES
 from support import ROOT
 
-import synth.proof.tables.packed  # noqa: F401  (the checker loads it late)
+import synth.proof.timed.packed_averages  # noqa: F401  (the checker loads it late)
 from synth.proof import checker, obligations
 from synth.proof.smt import solver
+from synth.proof.timed import rounds
 
 each_forgery = pytest.mark.parametrize("forgery", FORGERIES, ids=lambda forgery: forgery.obligation)
 STATING = {
@@ -31,6 +32,7 @@ def switch_off(monkeypatch, name):
     def lax_require(holds, obligation, detail=""):
         require(holds or obligation == name, obligation, detail)
 
+    monkeypatch.setattr(rounds, "_latest", [])  # what a lax checker has computed must not outlive it
     for module in [module for key, module in sys.modules.items() if key.startswith("synth.proof.")]:
         if hasattr(module, "require"):
             monkeypatch.setattr(module, "require", lax_require)

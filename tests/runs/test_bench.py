@@ -73,12 +73,12 @@ def test_a_qvbs_checkout_is_run_up_to_the_size_limit(tmp_path):
     (folder := tmp_path / "benchmarks" / "dtmc" / "relay").mkdir(parents=True)
     shutil.copy(ROOT / "tests" / "fixtures" / "relay.jani", folder)
     instances = [
-        instance(2, 5, delivered={"num": 15, "den": 16}, likely=True, spent=3.75, waited=2.6, forever=1),
+        instance(2, 5, delivered={"num": 15, "den": 16}, likely=True, spent=3.75, waited=2.6, forever=0.9375),
         instance(10**6, 2 * 10**6, delivered=1),
     ]
     index = {"type": "dtmc", "files": [{"file": "relay.jani", "open-parameter-values": instances}]}
     (folder / "index.json").write_text(json.dumps(index))
-    assert [row.status for row in synth.bench(tmp_path)] == ["ok", "ok", "ok", "wrong", "skipped"]
+    assert [row.status for row in synth.bench(tmp_path)] == ["ok", "ok", "ok", "wrong", "ok"]
 
 
 @pytest.mark.parametrize(
@@ -94,13 +94,13 @@ def test_inferred_formulas_are_compared_on_a_grid(suite, wanted, status):
     ("kind", "properties", "value"),
     [("mdp", '"asked": Pmin=? [F x=1];', 0.25), ("ctmc", '"asked": P=? [F x=1];\n"timed": P=? [F<=1 x=1];', 0.375)],
 )
-def test_a_qvbs_checkout_has_its_mdps_and_untimed_properties_run(kind, properties, value, tmp_path):
+def test_a_qvbs_checkout_has_its_mdps_and_ctmcs_run(kind, properties, value, tmp_path):
     commands = "[] x=0 -> 0.25 : (x'=1) + 0.75 : (x'=2); [] x=0 -> 0.5 : (x'=1) + 0.5 : (x'=2);"
     (tmp_path / "m.prism").write_text(f"{kind} module m x : [0..2]; {commands} endmodule")
     (tmp_path / "m.props").write_text(properties)
-    results = [{"property": "asked", "value": value}, *[{"property": "timed", "value": 0.3}] * (kind == "ctmc")]
+    results = [{"property": "asked", "value": value}, *[{"property": "timed", "value": 0.32425}] * (kind == "ctmc")]
     instance = {"states": [{"number": 3}], "results": results}
     files = [{"file": "m.jani", "original-file": ["m.prism", "m.props"], "open-parameter-values": [instance]}]
     index = {"type": kind, "files": files, "properties": [{"name": "timed", "type": "prob-reach-time-bounded"}]}
     (tmp_path / "index.json").write_text(json.dumps(index))
-    assert [row.status for row in synth.bench(tmp_path)] == ["ok"]
+    assert [row.status for row in synth.bench(tmp_path)] == ["ok"] * len(results)

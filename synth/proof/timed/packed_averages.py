@@ -1,4 +1,4 @@
-"""The rule of `averages.py` in doubles. Differences come first, so that an error is relative to them, and not to `h`."""
+"""The rule of `averages.py` in doubles. Differences come first, so an error is relative to them, and not to `h`."""
 
 from __future__ import annotations
 

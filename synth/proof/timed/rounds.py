@@ -51,7 +51,7 @@ class _Iteration:
         self.proof, self.is_probability = proof, is_probability
         moves = [Moves(phase.system, table, weight) for phase in horizon.phases]
         if isinstance(horizon.last, System):  # the checker accepts the columns as bounds for that system
-            self.lower, self.upper = (table.columns.get(s, np.full(table.count, s == "upper")) for s in SIDES)
+            self.lower, self.upper = (table.columns.get(s, np.full(table.count, float(s == "upper"))) for s in SIDES)
         else:
             self.lower = self.upper = table.layout.frame(table.keys).floats(horizon.last)
         closed, chooses = all(one.closed for one in moves), any(one.choices.max() > 1 for one in moves)
