@@ -76,8 +76,12 @@ def iterations():
     yield forge("the proof covers every scheduler", steps, timed(UPPER, table(0, 1, 2), scheduled="upper"))
     later = prism(SWITCH, "P=? [F>=1 n=1]", upper="1/2")
     yield forge("superinvariance", later, timed(UPPER, table(0, 1, upper=_doubles(0, 1))))
-    endless = timed(LOWER, table(0, 1, lower=_doubles(float("inf"), 1)))
-    yield forge("the rounding errors stay small", replace(later, lower="2", upper=None), endless, alone=False)
+    # Two races of 300 have 90,000 outcomes, and each adds to the error of each of 13 million rounds.
+    race = " + ".join(["1 : (n'=1-n)"] * 300)
+    model = f"ctmc module m n : [0..1]; [a] true -> {race}; endmodule module other = m [n=k] endmodule"
+    long = prism(model, "P=? [F<=150 false]", upper="1")
+    both = table(0, 3, ranges=(("n", 0, 1), ("k", 0, 1)))
+    yield forge("the rounding errors stay small", long, timed(UPPER, both, headroom="1/1024", deviations=0))
 
 
 def payments():
