@@ -46,6 +46,15 @@ FIXTURES = {
     "table-with-choices": ("proved", "3/4 <= the greatest", ('"nondeterminism": "max"', '"nondeterminism": "all"')),
     "combination": ("proved", "9/2 <= wp", ("x > 2", "x > 1")),
     "real-power": ("proved", "(1) <= 0.7001", ("3*n + 3)", "3*n + 3) * [n < 10^6]")),
+    "counted-steps": ("proved", "0.2 <= Pmax=? [F<=4", ("F<=4", "F<=3")),
+    "steps": ("proved", "0.414 <= Pmax=? [F<=8", ("F<=8", "F<=7")),
+    "payments": ("proved", "<= 0.3065", ("<=9", "<=10")),
+    "time-with-growth": ("proved", "<= 1.2139", ("arrive=3", "arrive=3.001")),
+    "last-phase": ("proved", "<= 0.4667", ("U>=1", "U>=0.99")),
+    "exact-averages": ("proved", "<= 32/71", ("-> 4 :", "-> 4.001 :")),
+    "averages-with-weight": ("proved", "<= 0.2501", ("arrive=1", "arrive=1.001")),
+    "bias": ("proved", "= 3/2", ("arrive=3", "arrive=3.001")),
+    "nested": ("proved", "4/7 <= Pmin", ("Pmax>0.6", "Pmax>0.9")),
 }
 # What the fixtures with constant facts are about: the true value at their initial state.
 VALUES = {
