@@ -76,6 +76,13 @@ def test_the_checker_accepts_proofs_of_each_method_and_none_for_a_false_claim():
         assert tally[f"checker, {way}", "true", "proved"] and tally[f"checker, {way}", "false", "refuted"], way
 
 
+@pytest.mark.parametrize(("kind", "count"), [("times", 20), ("queues", 4)])
+def test_bounds_on_steps_time_and_the_long_run_hold_the_value_and_the_checker_accepts_no_more(kind, count):
+    if kind == "times":
+        pytest.importorskip("stormpy")
+    assert_claims_of_both_kinds(draws.judge_all(kind, count))
+
+
 @settings(max_examples=40)
 @given(programs.problems())
 def test_every_step_keeps_the_types_and_guards_that_the_rules_assume(problem):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -54,6 +55,13 @@ def _answer_each(job: Job, asked: Sequence[str], send: Send) -> None:
         send((name, executors.answer(own, warm=False)))
 
 
+def _verdict(answer: executors.Answer) -> str:
+    if not answer.error:
+        return answer.result.verdict
+    # The message begins with a file's name, which may have that word too.
+    return "unsupported" if re.search(r"(^|: )unsupported[: ]", answer.error) else "error"
+
+
 def run(job: Job, asked: Sequence[str], certificates: str | None, progress: Callable[[int, int], None]) -> list[Row]:
     """The time limit is for each property. `certificates` names a folder."""
     folder, rows, errors = None if certificates is None else files.folder(certificates), [], set()
@@ -65,14 +73,7 @@ def run(job: Job, asked: Sequence[str], certificates: str | None, progress: Call
             if isinstance(message, workers.Ended):
                 break
             name, answer = message
-            verdict = (
-                answer.result.verdict
-                if not answer.error
-                else "unsupported"
-                if "unsupported" in answer.error
-                else "error"
-            )
-            rows.append(Row(name, verdict, answer.result))
+            rows.append(Row(name, _verdict(answer), answer.result))
             errors.add(answer.error)
             if folder is not None and answer.certificate is not None:
                 files.write_atomically(folder / f"{files.safe_name(name)}.cert", answer.certificate)

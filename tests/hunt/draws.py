@@ -3,7 +3,7 @@
 import random
 from collections import Counter
 
-from hunt import engines, grammar, offers, rates
+from hunt import engines, grammar, offers, rates, times
 from hunt.claims import AMPLE
 from hunt.operations import columns, forms, formulas, integrals, ranges, steps
 from hunt.operators import OutOfReach
@@ -37,6 +37,8 @@ CLAIMS = {
     "grammar-tables": _claims(grammar.cases, offers.plainly),
     "rates": _claims(rates.cases, engines.around),
     "rates-offers": _claims(rates.cases, offers.around),
+    "times": times.finite,
+    "queues": times.queues,
 }
 OPERATIONS = {
     "constructors": formulas.constructors,

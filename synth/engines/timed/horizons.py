@@ -34,7 +34,8 @@ def suits_counter(run: Run) -> bool:
     return run.context.task.part.kind == "total" and (exact or _has_few_states(run))
 
 
-def _search(run: Run) -> None:
+def _search(run: Run) -> bool:
+    """Whether a counter may still help. Under a reward no run ends early, so it would need a state for each round."""
     from synth.engines.timed.rounds import Search  # which loads NumPy
 
     total = run.context.task.part.kind == "total"
@@ -46,16 +47,19 @@ def _search(run: Run) -> None:
             raise
     except Unsupported as error:
         run.context.note("limit" if isinstance(error, TooLarge) else "obstacle", str(error), "horizon")
+        return total and (run.context.task.part.is_probability or not isinstance(error, TooLarge))
+    return total
 
 
 def run(context: Context) -> None:
+    counting = context.task.part.kind == "total"
     for sample in chain.samples(context):
         if suits_counter(search := Run(context, sample)):
             break
-        _search(search)
+        counting = _search(search)
         if search.done:
             if context.job.mode == "bound":
                 context.note("final", "")
             return
-    if context.task.part.kind == "total":
+    if counting:
         chain.run(context)
