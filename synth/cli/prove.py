@@ -58,6 +58,8 @@ def _whole_file(job: Job, names: list[str], certificate: str | None, as_json: bo
             for row in found
         ]
         terminal.table(["property", "verdict", "lower", "upper", "seconds", "reason"], lines)
+        for row in found:
+            terminal.states(row.result, f"{row.name}:")
     verdicts = {row.verdict for row in found}
     return (
         2
@@ -83,7 +85,8 @@ def _run(
     lower, upper, side = given.pop("lower", None), given.pop("upper", None), given.pop("side", None)
     given["properties"] = given["properties"] and Path(given["properties"])
     job = requests.for_sides(requests.job(mode, Path(file), cast(requests.Options, given), lower, upper), side)
-    job = replace(job, keep_proofs=certificate is not None or scheduler_out is not None)
+    named = scheduler_out is not None
+    job = replace(job, keep_proofs=certificate is not None or named, count_steps=named)
     if job.problem.properties is not None and job.problem.property is None:
         from synth.runs import property_files
 

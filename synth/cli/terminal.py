@@ -89,7 +89,8 @@ def _proof(proof: Explanation, verbose: bool) -> None:
         if len(cases) > _MOST_PIECES and not verbose:
             _field("", f"+ {len(cases) - _MOST_PIECES} more pieces (in full with --verbose)")
     if proof.engine == "chain":
-        _field("table", f"{proof.states:,} states; probability {proof.escape:.6g} escapes the region")
+        escape = "" if proof.escape is None else f"; probability {proof.escape:.6g} escapes the region"
+        _field("table", f"{proof.states:,} states{escape}")
     for index, line in enumerate(proof.scheduler):
         _field("" if index else "scheduler", line, verbose)
     _field("rule", proof.rule + (f" ({proof.side_condition})" if proof.side_condition else ""), verbose)
@@ -99,12 +100,21 @@ def _proof(proof: Explanation, verbose: bool) -> None:
         _field("search", f"{proof.pieces} pieces, {proof.cells} cells, {proof.counterexamples} counterexamples from Z3")
 
 
+def states(outcome: Result, title: str = "") -> None:
+    """Those of a `print` filter."""
+    if outcome.states is not None:
+        click.echo(f"\n{title}" if title else "")
+        shown = ([", ".join(f"{name}={x}" for name, x in row.state.items()), *bounds(row)] for row in outcome.states)
+        table(["state", "lower", "upper"], list(shown))
+
+
 def result(outcome: Result, verbose: bool) -> None:
     click.echo(f"{click.style(outcome.verdict, fg=_COLOURS[outcome.verdict], bold=True)}: {outcome.claim}")
     if outcome.exact:
         click.echo("The value is exact.")
     if outcome.reason:
         click.echo(_REASONS[outcome.verdict].format(outcome.reason))
+    states(outcome)
     for proof in outcome.proofs:
         _proof(proof, verbose)
     if verbose:

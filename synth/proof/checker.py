@@ -10,12 +10,14 @@ from dataclasses import replace
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.base import rationals
-from synth.base.errors import InputError, Unsupported
+from synth.base.errors import InputError, OutOfLayout, Unsupported
 from synth.lang import tasks
 from synth.lang.problem import SIDES, Question, Side, Task
 from synth.proof import combination, facts, lemmas
 from synth.proof.certificate import (
+    Averages,
     Beyond,
+    Bias,
     Certificate,
     Combination,
     ExactTable,
@@ -25,14 +27,17 @@ from synth.proof.certificate import (
     Moments,
     PartProof,
     Proof,
+    Rounds,
     Subinvariant,
     Table,
+    TotalProof,
 )
 from synth.proof.facts import Goal
 from synth.proof.obligations import Obligation, Reader, Rejected, Settle, discharge, require
 from synth.proof.rules import limit, park, safety, subinvariance
 from synth.proof.smt import solver
 from synth.proof.tables import borders, exact, moments
+from synth.proof.timed import checks as timed
 
 Listener = Callable[[Obligation, solver.Answer], None]
 
@@ -74,6 +79,13 @@ def obligations(task: Task, proof: PartProof, goals: Sequence[Goal]) -> Iterator
     yield Obligation("the claim is defined", "the entry", start, ~undefined)
     if isinstance(proof, Lemma):
         yield from _formula(task, proof, start, goals)
+    elif not isinstance(proof, TotalProof):
+        yield from timed.obligations(task, proof, start, goals)
+        if isinstance(proof, Bias):
+            require(all(goal.each is None for goal in goals), "a gain is one number for all states")
+            yield from (_follows(goal, Reader(task, task.system).constant(proof.gain)) for goal in goals)
+        elif isinstance(proof, Rounds) and (last := timed.last_phase(task)) is not None:
+            yield from obligations(last, proof.table, goals)
     elif proof.beyond is not None:
         read = Reader(form := borders.form_for(task, proof), form.system)
         for lemma in proof.beyond.lemmas:
@@ -84,6 +96,10 @@ def obligations(task: Task, proof: PartProof, goals: Sequence[Goal]) -> Iterator
 
 def names_choices(proof: PartProof, side: Side) -> bool:
     """Whether the proof of a side holds for one scheduler, and not for all."""
+    if isinstance(proof, Bias):
+        return proof.scheduler is not None
+    if isinstance(proof, Rounds | Averages):
+        return (isinstance(proof, Rounds) and proof.scheduled == side) or names_choices(proof.table, side)
     if isinstance(proof, Lemma):
         own = (proof if isinstance(proof, Subinvariant) else proof.superinvariant).scheduler is not None
         return lemmas.side_of(proof) == side and (own or any(names_choices(lemma, side) for lemma in proof.lemmas))
@@ -110,6 +126,7 @@ def _check_table(
 def _check(task: Task, proof: PartProof, refuting: bool, settle: Settle) -> None:
     """That the facts of a proof are true."""
     require(proof.facts, "each proof states a fact")
+    require(timed.suits(task.part, proof), "the rule is one for this kind of value")
     for side in {fact.side for fact in proof.facts}:
         covered = not names_choices(proof, side) or task.one_scheduler_suffices(side, refuting)
         require(covered, "the proof covers every scheduler")
@@ -120,7 +137,11 @@ def _check(task: Task, proof: PartProof, refuting: bool, settle: Settle) -> None
     if isinstance(proof, Moments):
         for level in moments.each_level(form, proof, goals, borders.outside(task, form, proof.beyond)):
             _check_table(*level)
-    elif not isinstance(proof, Lemma):
+    elif isinstance(proof, Rounds | Averages):
+        if (last := timed.last_phase(task)) is not None:
+            _check_table(last, proof.table, (), borders.outside(last, last, proof.table.beyond), {})
+        borders.check_goals(task, goals, proof.table.beyond is not None, timed.values(task, proof))
+    elif isinstance(proof, Table):
         _check_table(form, proof, goals, borders.outside(task, form, proof.beyond), {})
 
 
@@ -135,6 +156,8 @@ def checking(seconds: float = 10**6, listener: Listener | None = None) -> Iterat
 
     try:
         yield settle
+    except OutOfLayout as error:
+        raise Rejected("the table is well formed", f"fails: {error}") from None
     except (InputError, Unsupported, ValueError) as error:
         raise Rejected("the proof can be read", f"fails: {getattr(error, 'cause', error)}") from None
 

@@ -10,6 +10,7 @@ from typing import Any
 from synth.algebra import balls
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
+from synth.base import rationals
 from synth.base.rationals import INFINITY, Q
 
 Enclosure = tuple[Any, Any]
@@ -24,6 +25,11 @@ class NoValue(Exception):
         self.certain = certain
 
 
+def exact(ends: tuple[Any, ...]) -> Enclosure:
+    """With rationals for any finite doubles."""
+    return rationals.extended(ends[0]), rationals.extended(ends[1])
+
+
 def _times(x: Any, y: Any) -> Any:
     return (INFINITY if (x > 0) == (y > 0) else -INFINITY) if INFINITY in (abs(x), abs(y)) else x * y
 
@@ -33,7 +39,8 @@ def total(parts: list[Enclosure]) -> Enclosure:
     if any(i != j for i in rising[:2] for j in falling[:2]):
         certain = (INFINITY, INFINITY) in parts and (-INFINITY, -INFINITY) in parts
         raise NoValue("its positive and its negative part are both infinite", certain)
-    low, high = (next((x for x in ends if abs(x) == INFINITY), None) or sum(ends, Q(0)) for ends in zip((0, 0), *parts))
+    columns = ([part[end] for part in parts] for end in (0, 1))
+    low, high = (next((x for x in ends if abs(x) == INFINITY), None) or sum(ends, Q(0)) for ends in columns)
     return low, high
 
 

@@ -11,31 +11,36 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from synth.algebra import expr as ex
 from synth.base import rationals
 from synth.base.errors import InputError
 from synth.engines import loading
 from synth.engines.analysis import probes
 from synth.engines.context import Context
 from synth.engines.job import Job, Mode, Note, Send
-from synth.lang.problem import SIDES, Side, opposite
-from synth.proof import combination, facts, verdict, wording
+from synth.lang.problem import SIDES, Nested, Side, opposite
+from synth.model.system import Fault
+from synth.proof import combination, enclosures, facts, verdict, wording
 from synth.proof.certificate import Fact, Kind
 from synth.proof.enclosures import NoValue
 from synth.proof.obligations import Rejected
 from synth.proof.verdict import Accepted, Ledger
-from synth.search import formulas, race
+from synth.search import formulas, nesting, race
 from synth.search.standings import Standings, narrow
 
 _PRECISIONS = (1 / 8, 1e-3, 1e-6, 0)
 """For the parts, as shares of the precision of the whole. A difference can lose any number of digits."""
+_FOR_THRESHOLDS = ((1e-6, False), (1e-12, True), (0, True))
+"""The precisions for a nested operator, each with whether its steps are counted in the state."""
 _RESERVE = 0.92
 """The share of the time that the races get. The rest is for putting their results together."""
 _PROBES_A_SCALE = 3
 
 
-class _Search:
-    def __init__(self, job: Job, deadline: float, send: Send) -> None:
-        self.job, self.deadline, self.send = job, deadline, send
+class Search:
+    def __init__(self, job: Job, deadline: float, send: Send, earlier: Sequence[Accepted] = ()) -> None:
+        """`earlier` has the facts that decide the nested conditions."""
+        self.job, self.deadline, self.send, self.earlier = job, deadline, send, list(earlier)
         self.question = loading.question_of(job)
         self.problem = self.question.problem
         self.ledger = Ledger("prove" if job.mode == "prove" else "bound", wording.statement(self.question))
@@ -65,15 +70,44 @@ class _Search:
     def progress(self, text: str) -> None:
         self.send(Note("progress", text))
 
-    def each_part(self, mode: Mode, share: float = 1, **changes: Any) -> list[Accepted]:
-        count = len(self.question.tasks)
-        return [
-            found for part in range(count) for found in self.race(mode, part, share / (count - part * share), **changes)
-        ]
+    def parts_of(self, value: ex.Expr, faults: Sequence[Fault]) -> list[int]:
+        """Those that a formula reads, also through its filters."""
+        formula, names = self.question.formula, value.names.union(*(fault.condition.names for fault in faults))
+        filters = (formula.filters[name] for name in names if name in formula.filters)
+        inner = {number for over in filters for number in self.parts_of(over.value, over.faults)}
+        return [number for number, name in enumerate(formula.parts) if name in names or number in inner]
+
+    def each_part(
+        self, mode: Mode, share: float = 1, wanted: list[int] | None = None, **changes: Any
+    ) -> list[Accepted]:
+        """By default, those that the question's value reads."""
+        wanted = self.parts_of(self.question.formula.value, self.question.formula.faults) if wanted is None else wanted
+        shares = (share / (len(wanted) - done * share) for done in range(len(wanted)))
+        return [found for part, own in zip(wanted, shares) for found in self.race(mode, part, own, **changes)]
+
+    def decide(self, nested: Nested) -> Search | None:
+        """The search for the problem that states where its next nested condition holds. None if that stays open."""
+        states, variables = self.question.states_among(ex.TRUE), self.question.scope.variables
+        parts, wanted, cause = list(self.earlier), self.parts_of(nested.condition, nested.faults), ""
+        for precision, counted in _FOR_THRESHOLDS:
+            parts += self.each_part("bound", 1 / 2, wanted, precision=precision, count_steps=counted)
+            try:
+                found = verdict.known(self.problem, parts).each(nested.condition, nested.faults, ex.TRUE)
+            except NoValue as error:
+                cause = f"could not rule out that {error}"
+                continue
+            if (state := next((s for s, (low, high) in zip(states, found) if low != high), None)) is not None:
+                cause = f"a nested operator is undecided in the state {wording.state(dict(zip(variables, state)))}"
+                continue
+            text = nesting.condition(list(variables.values()), states, [bool(low) for low, _ in found])
+            problem = replace(self.problem, nested=(*self.problem.nested, text))
+            return Search(replace(self.job, problem=problem), self.deadline, self.send, parts)
+        self.send(Note("obstacle", cause, "nested"))
+        return None
 
     def offer(self, kind: Kind, stated: Sequence[Fact], parts: Sequence[Accepted]) -> bool:
         try:
-            self.ledger.enter(verdict.accept_combination(self.problem, kind, tuple(stated), parts))
+            self.ledger.enter(verdict.accept_combination(self.problem, kind, tuple(stated), [*self.earlier, *parts]))
         except Rejected as rejection:
             self.send(Note("obstacle", str(rejection), "combination"))
             return False
@@ -94,9 +128,9 @@ class _Search:
 
     def combine(self, states: Sequence[combination.State], parts: Sequence[Accepted]) -> bool:
         """Offer what the parts give. True if closer bounds on them would change nothing."""
-        known = verdict.known(self.problem, parts)
+        known, formula = verdict.known(self.problem, parts), self.question.formula
         try:
-            found = [dict(zip(SIDES, known.at(state))) for state in states]
+            listed = known.each(formula.value, formula.faults, formula.among)
         except NoValue as cause:
             self.send(
                 Note("final", f"The question has no value: {cause}.", "no value")
@@ -105,12 +139,9 @@ class _Search:
             )
             return cause.certain
         if self.job.mode != "prove":
-            if not found:
+            if not listed:
                 raise InputError("the filter finds no state")
-            ends: dict[Side, Any] = {
-                "lower": min(one["lower"] for one in found),
-                "upper": max(one["upper"] for one in found),
-            }
+            ends = dict(zip(SIDES, enclosures.exact((min(low for low, _ in listed), max(high for _, high in listed)))))
             exact = ends["lower"] == ends["upper"]
             shown = {
                 s: v
@@ -119,8 +150,11 @@ class _Search:
                 for s, v in ends.items()
             }
             self.offer("bound", [Fact(side, rationals.ratio(value)) for side, value in shown.items()], parts)
-            return all(narrow(one["lower"], one["upper"], self.job.precision * 0.9) for one in found)
-        if any(state is not None and self.refute(state, one, parts) for state, one in zip(states, found)):
+            return all(narrow(*ends, self.job.precision * 0.9) for ends in set(listed))
+        cases = [(state, ends) for state, ends in zip(states, listed) if state is not None]
+        if cases and not any(claim.value.names | claim.infinite.names for claim in self.question.claims.values()):
+            cases = [min(cases, key=lambda case: case[1][1]), max(cases, key=lambda case: case[1][0])]
+        if any(self.refute(state, dict(zip(SIDES, enclosures.exact(ends))), parts) for state, ends in cases):
             return True
         return self.offer("prove", [Fact(side) for side in self.question.claims], parts)
 
@@ -131,7 +165,8 @@ class _Search:
     def by_numbers(self, states: Sequence[combination.State]) -> None:
         parts: list[Accepted] = []
         for share in _PRECISIONS if self.job.precision else (0,):
-            earlier, parts = parts, self.each_part("bound", precision=self.job.precision * share)
+            counted = self.job.count_steps or share <= _PRECISIONS[2]
+            earlier, parts = parts, self.each_part("bound", precision=self.job.precision * share, count_steps=counted)
             if len(parts) < len(earlier) or time.monotonic() > self.deadline - self.job.timeout * (1 - _RESERVE):
                 parts = earlier + parts
             if self.combine(states, parts):
@@ -166,7 +201,7 @@ class _Search:
         return self.settled
 
 
-def _infer_directly(search: _Search) -> None:
+def _infer_directly(search: Search) -> None:
     if search.question.tasks[0].aggregate != "all":
         job = replace(search.job, mode="bound", timeout=(search.deadline - time.monotonic()) * _RESERVE)
         standings = Standings(job)
@@ -179,13 +214,23 @@ def _infer_directly(search: _Search) -> None:
         search.send(verdict.inference(*verdict.inferred(search.problem, parts)))
 
 
+def staged(job: Job, deadline: float, send: Send) -> Search | None:
+    """The search for a question once its nested conditions are decided, from the innermost on."""
+    search: Any = Search(job, deadline, send)
+    if search.question.tasks and not search.question.direct:
+        Context(replace(job, mode="bound", part=len(search.question.tasks) - 1), deadline, send).require_initial_state()
+    while search is not None and (open_ones := search.question.formula.nested[len(search.problem.nested) :]):
+        search = search.decide(open_ones[0])
+    return search
+
+
 def run(job: Job, deadline: float, send: Send) -> None:
-    search = _Search(job, deadline, send)
+    if (search := staged(job, deadline, send)) is None:
+        return
     if search.question.direct:
         _infer_directly(search)
         return
-    if search.question.tasks:
-        Context(replace(job, mode="bound", part=0), deadline, send).require_initial_state()
+    job = search.job
     states = combination.states(search.question, search.question.formula.among)
     filtered = [over.among for over in search.question.formula.filters.values() if over.among is not None]
     if not states or not all(map(search.question.states_among, filtered)):
@@ -195,7 +240,7 @@ def run(job: Job, deadline: float, send: Send) -> None:
         return
     # A square is a polynomial, where the negative part of one is not.
     squares = (
-        _Search(replace(job, problem=replace(job.problem, split="squares")), deadline, send)
+        Search(replace(job, problem=replace(job.problem, split="squares")), deadline, send)
         if job.problem.split
         else None
     )
