@@ -14,6 +14,7 @@ FORGERIES = [
     *tables.table_forms(),
     *tables.formulas_around(),
     *lemmas.lemmas(),
+    *lemmas.switching(),
     *lemmas.counters(),
     *lemmas.windows(),
     *choices.traps(),
