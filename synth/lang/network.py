@@ -86,8 +86,6 @@ class Network:
     faults: list[Fault] = field(default_factory=list)
     transient: dict[str, Expr] = field(default_factory=dict)
     ranges: dict[str, tuple[str, Expr | None, Expr | None]] = field(default_factory=dict)
-    ambiguous: set[str] = field(default_factory=set)
-    """The names that several automata have."""
     _checked: dict[tuple[str, Expr], Expr] = field(default_factory=dict)
 
     def declare(self, name: str, kind: str, low: Expr | None = None, high: Expr | None = None) -> Variable:

@@ -34,6 +34,7 @@ class Problem:
     With `split`, a gain x may be negative, and counts as `(x + g) - g`: with `g = max(-x, 0)`, or `g = x^2 + 1`.
     `nested` has a plain condition for each of the first conditions that hold an operator. It stands in for that one,
     and the checker shows that the two agree. With `printing`, a `print` filter is asked in its own states.
+    With `faint`, the chance to fail no observation is a sum of two chances, and not 1 less that of a failure.
     """
 
     language: str
@@ -55,6 +56,7 @@ class Problem:
     split: Literal["parts", "squares"] | None = None
     nested: tuple[str, ...] = ()
     printing: bool = False
+    faint: bool = False
 
     def source(self) -> Source:
         return Source(self.name, self.text)

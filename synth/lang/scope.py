@@ -52,6 +52,8 @@ class Scope:
         self.named: dict[str, Variable | Array] = {}
         """The internal variables that the user has named: arrays, counters, and those of procedures."""
         self.parameters: set[str] = set()
+        self.ambiguous: set[str] = set()
+        """The names that several automata have."""
         self.open: dict[str, Span] = {}
         self.definitions: dict[str, Callable[[], tuple[Expr, list[Fault]]]] = {}
         self.used: set[str] = set()
@@ -105,6 +107,11 @@ class Scope:
         self.named[name] = meaning
         self.internal.update({variable.name: variable for variable in elements(meaning)})
         return meaning
+
+    def require_unambiguous(self, source: Source, nodes: Iterable[Node]) -> None:
+        for part in (part for node in nodes for part in node.walk() if part.kind == "identifier"):
+            if part.text.strip('"') in self.ambiguous:
+                raise InputError(f"several automata have a variable '{part.text}'", Span(source, part.offset))
 
     def require_initial(self, name: str, span: Span) -> None:
         """Refuse a name of the user's that has no initial value to speak of."""
@@ -182,6 +189,7 @@ def bindings(source: Source, scope: Scope | None = None) -> dict[str, tuple[Expr
         if name.kind == "element":
             cause = f"the elements of an array start at 0, and take no value from {source.name}"
             raise InputError(cause, Span(source, name.offset))
+        (scope or earlier).require_unambiguous(source, [name])
         if name.text in found:
             raise InputError(f"'{name.text}' is given twice", Span(source, name.offset))
         value = earlier.given[name.text] = (scope or earlier).terms(source).constant(node)

@@ -38,7 +38,7 @@ def condition(scope: Scope, source: Source, extra: Iterable[Variable] = ()) -> E
 
 def bound(terms: Terms, node: syntax.Node) -> Bound:
     infinite, value = terms.split(terms.number(node, infinite=True), node)
-    return Bound(value, infinite, terms.source.text)
+    return Bound(value, infinite, parser.one_line(terms.source.text))
 
 
 def _start(problem: Problem, reading: Reading) -> Expr:
@@ -124,6 +124,7 @@ def _question(problem: Problem) -> Question:
             conditions.append(ex.eq(scope.variables[name].term, as_number(value)))
     if problem.assume is not None:
         terms, node = _about_the_start(problem, scope, Source("--assume", problem.assume))
+        scope.require_unambiguous(terms.source, [node])
         conditions.append(terms.condition(node))
         faults += terms.faults
     initial, claims = ex.conj(conditions), _claims(problem, reading, faults)
@@ -144,7 +145,7 @@ def _question(problem: Problem) -> Question:
     for name in reversed(constants):  # a value may use the names before it
         read |= mentioned(Source("--const", constants[name][2].replace(":=", "="))) if name in read else set()
     scope.used |= read
-    shown = ", ".join(text for name, (_, _, text) in constants.items() if name in read)
+    shown = ", ".join(parser.one_line(text) for name, (_, _, text) in constants.items() if name in read)
     tasks = tuple(map(task, parts.values()))
     return Question(
         problem, reading.formula, tasks, direct, scope, initial, tuple(faults), reading.measure, claims, shown, among

@@ -13,6 +13,7 @@ from synth.base import rationals
 from synth.base.errors import InputError, OutOfLayout, Unsupported
 from synth.lang import tasks
 from synth.lang.problem import SIDES, Question, Side, Task
+from synth.model.system import ENTRY
 from synth.proof import combination, facts, lemmas
 from synth.proof.certificate import (
     Averages,
@@ -132,6 +133,9 @@ def _check(task: Task, proof: PartProof, refuting: bool, settle: Settle) -> None
         require(covered, "the proof covers every scheduler")
     form = borders.form_for(task, proof)
     goals = [facts.goal(form, fact) for fact in proof.facts]
+    if any(goal.each is not None for goal in goals):
+        entries = {tuple(one.system.locations[ENTRY].names) for one in (form, task.for_tables)}
+        require(len(entries) == 1, "the numbers of a fact are in the order of the initial states")
     for obligation in obligations(task, proof, goals):
         settle(obligation)
     if isinstance(proof, Moments):
@@ -198,7 +202,9 @@ def is_complete(kind: Kind, claimed: Iterable[Side], accepted: Sequence[Fact]) -
 def check(certificate: Certificate, listener: Listener | None = None) -> list[Fact]:
     """Return the facts of a valid certificate, or raise `Rejected`."""
     with checking(listener=listener) as settle:
-        question = tasks.load(certificate.problem)
+        question = tasks.load(problem := certificate.problem)
+        if problem.at or problem.assume or problem.language == "pgcl":
+            require(solver.solve(facts.admitted(question), 5).status != "unsat", "some initial state is admitted")
         for proof in certificate.proofs:
             check_proof(question, certificate.kind, proof, settle)
     accepted = [fact for proof in certificate.proofs for fact in proof.facts]

@@ -8,6 +8,7 @@ from typing import Any
 
 from synth.algebra import printing
 from synth.base import rationals
+from synth.lang.pgcl.parser import one_line
 from synth.lang.problem import Problem, Question, Side, opposite
 from synth.proof import facts
 from synth.proof.certificate import Fact
@@ -35,7 +36,8 @@ def state(values: Mapping[str, Any]) -> str:
 def statement(question: Question, part: int | None = None) -> Statement:
     """Of the whole question, or of one of its parts."""
     problem, formula = question.problem, question.formula
-    states = f"from {problem.at}" if problem.at else f"from every state with {problem.assume}" if problem.assume else ""
+    at, assume = one_line(problem.at or ""), one_line(problem.assume or "")
+    states = f"from {at}" if at else f"from every state with {assume}" if assume else ""
     filtered = question.tasks[0].aggregate != "all" if question.direct else formula.among is not None or formula.filters
     states = states or ("" if filtered else "from every initial state")
     states += f"{',' * bool(states)} where {question.constants}" if question.constants else ""
@@ -65,7 +67,8 @@ def statement(question: Question, part: int | None = None) -> Statement:
 
 
 def _number(text: str, side: Side, digits: int) -> str:
-    if len(text) <= 24 and not text.endswith("000"):
+    """A short fraction stays, and any other is rounded outward."""
+    if len(text) <= (9 if "/" in text else 24) and not text.endswith("000"):
         return text
     return rationals.decimal(rationals.from_signed(text), side == "upper", digits)
 

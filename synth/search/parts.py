@@ -35,6 +35,7 @@ _FOR_THRESHOLDS = ((1e-6, False), (1e-12, True), (0, True))
 _RESERVE = 0.92
 """The share of the time that the races get. The rest is for putting their results together."""
 _PROBES_A_SCALE = 3
+_FAINT = 0.999
 
 
 class Search:
@@ -162,6 +163,14 @@ class Search:
     def digits(self) -> int:
         return max(17, len(str(int(1 / max(self.job.precision, 1e-300)))) + 3)
 
+    def _evidence_is_faint(self, parts: Sequence[Accepted]) -> bool:
+        """Then 1 less the chance of a failure, which is the last part, loses the digits that count."""
+        if self.problem.language != "pgcl" or not self.question.formula.faults or self.problem.faint:
+            return False
+        failure = (fact for one in parts if one.part == len(self.question.tasks) - 1 for fact in one.facts)
+        lows = (min(facts.numbers(f.each or (f.value or "0",))) for f in failure if f.side == "lower")
+        return max(lows, default=0) > _FAINT
+
     def by_numbers(self, states: Sequence[combination.State]) -> None:
         parts: list[Accepted] = []
         for share in _PRECISIONS if self.job.precision else (0,):
@@ -171,6 +180,10 @@ class Search:
                 parts = earlier + parts
             if self.combine(states, parts):
                 self.send(Note("final", ""))
+                return
+            if self._evidence_is_faint(parts):
+                job = replace(self.job, problem=replace(self.problem, faint=True))
+                Search(job, self.deadline, self.send).by_numbers(states)
                 return
             before, after = ({fact for one in found for fact in one.facts} for found in (earlier, parts))
             if before and before == after and self.job.mode != "prove":  # a claim may still need exact numbers

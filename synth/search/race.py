@@ -36,6 +36,7 @@ def _work(
     send: Send,
 ) -> None:
     """The first worker also speaks for the question, and runs `whole` if that is more than one race."""
+    megabytes += machine.peak_megabytes()  # what a worker shares with its caller does not count
     from synth.engines import loading
     from synth.engines.context import Context
     from synth.proof import wording

@@ -113,7 +113,7 @@ class Workers:
         code, peak = os.waitstatus_to_exitcode(status), usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
         self.megabytes += peak
         cause = (
-            "ran out of memory"
+            "ran out of memory (--max-memory)"
             if code == _OUT_OF_MEMORY
             else f"crashed ({signal.strsignal(-code) if code < 0 else code})"
         )

@@ -101,7 +101,9 @@ def test_the_region_that_is_found_can_be_passed_back():
 
 @pytest.mark.parametrize(("option", "limit"), [("max_states", 20_000), ("max_memory", 250)])
 def test_growth_stops_at_a_limit_and_says_so(option, limit):
+    ballast = b"x" * 2**28  # what the caller holds is not the worker's
     result = synth.bound(MODELS / "walk_3d.pgcl", **WALK, **{option: limit})
+    del ballast
     assert result.proved
     assert F(1, 4) < result.lower < POLYA
     assert "--" + option.replace("_", "-") in result.reason

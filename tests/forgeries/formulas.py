@@ -28,6 +28,7 @@ from forgeries.tools import (
 from synth.proof.certificate import (
     Combination,
     Core,
+    ExactTable,
     ExitWitness,
     Fact,
     Park,
@@ -171,6 +172,15 @@ def combinations():
         split="parts",
     )
     yield forge("the question has a value", signed, Combination(LOWER, ((), ())), alone=False)
+    listed = ExactTable((Fact("lower", each=("0", "1")),), ("0 0", "0 1"), ("0", "1"), None, listing=10)
+    passes = ExactTable((Fact("upper", "0"),), ("0",), None, ("0",), listing=10)
+    yield forge(
+        "the numbers of a fact are in the order of the initial states",
+        pgcl("bool m; bool n; nat y; observe(true); y := poisson([n])", "[m]", None, upper="[m]"),
+        Combination((Fact("lower", "1", at={"m": "0", "n": "1", "y": "0"}),), ((listed,), (passes,))),
+        kind="refute",
+    )
+    yield forge("some initial state is admitted", pgcl("nat c; skip", assume="c < 0", upper="0"), Park(UPPER, (), none))
     short = exact((Fact("lower", each=()),), "1/2", states=("0",))
     yield forge(
         "a fact has a number for each initial state",

@@ -96,3 +96,12 @@ def test_labelled_edges_without_syncs_move_alone_with_a_warning():
 def test_a_key_that_is_not_understood_is_an_error():
     with pytest.raises(synth.InputError, match="priority"):
         value(reward(1, "steps"), [COUNT | {"priority": 1}])
+
+
+@pytest.mark.parametrize("option", [{"at": "own=0"}, {"assume": "own = 0"}])
+def test_an_option_cannot_name_a_variable_that_two_automata_have(option):
+    document = json.loads(model(reward(1, "steps"), [COUNT], [], joint=False))
+    for automaton in document["automata"]:
+        automaton["variables"] = [{"name": "own", "type": "bool"}]
+    with pytest.raises(synth.InputError, match="several automata"):
+        synth.bound(json.dumps(document), property="asked", **option)

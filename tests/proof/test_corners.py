@@ -149,3 +149,8 @@ def test_an_integer_in_irrational_form_is_not_taken_for_a_fraction():
     three = ex.num(3) + ex.root(ex.num(8), ex.num(F(1, 2)))
     with pytest.raises(Unsupported):
         ex.root(ex.num(-1), ex.root(three, ex.num(F(1, 2))) - ex.root(ex.num(2), ex.num(F(1, 2))))
+
+
+def test_a_comment_in_an_option_is_no_part_of_the_sentence():
+    result = synth.prove("nat x; skip", post="1 #\n* 0", assume="x > 0 // or not", upper="0 # at most")
+    assert result.claim.endswith("(1 * 0) <= 0 from every state with x > 0")

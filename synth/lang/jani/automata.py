@@ -87,7 +87,7 @@ class Model:
             if terms.faults:
                 raise automaton.entry.error("unsupported: a division by a variable among the initial states")
         local = Counter(own for automaton in self.automata for own in automaton.names if own not in self.whole.names)
-        self.network.ambiguous = {own for own, count in local.items() if count > 1}
+        self.scope.ambiguous = {own for own, count in local.items() if count > 1}
         self._synchronise()
 
     def _constants(self) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import io
 import itertools
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -81,6 +82,11 @@ def _parse(rule: str, source: Source, begin: int = 0, end: int | None = None) ->
         span = Span(source, error.offset)
         raise syntax.decimal_comma(span) or InputError(error.cause, span) from None
     raise mistakes.unexpected(Span(source, offset or 0), previous, syntax.spelled(found), parsing.accepts())
+
+
+def one_line(text: str) -> str:
+    """Without comments, which would hide the rest of a sentence that quotes the text."""
+    return " ".join(re.sub(r"(#|//).*", "", text).split())
 
 
 def program(source: Source) -> list[Node]:

@@ -42,7 +42,8 @@ def _system(
         for names in problem.observed
     ]
     written = translator.assigner.written | scope.internal.keys()
-    system = lowering.lower(program, post if view.measure == "gain" else ex.ZERO, variables, written, observed)
+    at_the_end = {"gain": post, "end": ex.ONE, "either": ex.ONE}.get(view.measure, ex.ZERO)
+    system = lowering.lower(program, at_the_end, variables, written, observed)
     chooses = any(location.mode == "scheduler" for location in system.locations)
     kept = {*scope.variables, *(name for location in system.locations for name in location.names)}
     system = replace(system, variables=tuple(variable for variable in system.variables if variable.name in kept))
@@ -71,18 +72,18 @@ def read(problem: Problem, scope: Scope) -> Reading:
 
     def part(view: View) -> Expr:
         unrolled = functools.partial(system, replace(view, unrolled=True)) if counts else None
-        parts[name := part_name(len(parts))] = Part(system(view), None, view.measure == "failure", unrolled)
+        parts[name := part_name(len(parts))] = Part(system(view), None, view.is_probability, unrolled)
         return ex.var(name, "real")
 
     value, faults = ex.linear([(sign, part(View("gain", sign))) for sign in problem.signs]), []
     if observation:
         value -= ex.linear([(sign, part(View("failed ticks", sign))) for sign in problem.signs if problem.ticks])
-        passing = 1 - part(View("failure"))
+        passing = part(View("end")) + 1 - part(View("either")) if problem.faint else 1 - part(View("failure"))
         value, faults = (
             value / passing,
             [Fault(ex.le(passing, 0), "every run fails an observation", Span(source, observation.offset))],
         )
-    measure = f"{'ticks + ' * problem.ticks}wp[{problem.name}]({problem.post or 0})"
+    measure = f"{'ticks + ' * problem.ticks}wp[{problem.name}]({parser.one_line(problem.post or '0')})"
     if choice:
         measure = {"min": "the least ", "max": "the greatest ", "all": ""}[problem.nondeterminism] + measure
     return Reading(

@@ -48,13 +48,17 @@ _PASSES, _PATHS, _NODES = 64, 64, 5_000
 class View:
     """Which expectation of the program is meant.
 
-    `measure` is the gain of all runs, where one that fails an observation stops with nothing more; the probability of
-    such a failure; or the ticks of the runs that fail. `sign` is that of `Problem.gain`.
+    `measure` is the gain of all runs, where one that fails an observation stops with nothing more; the ticks of the
+    runs that fail; or the probability of a failure, of the end, or of either. `sign` is that of `Problem.gain`.
     """
 
-    measure: Literal["gain", "failure", "failed ticks"] = "gain"
+    measure: Literal["gain", "failed ticks", "failure", "end", "either"] = "gain"
     sign: int = 1
     unrolled: bool = False
+
+    @property
+    def is_probability(self) -> bool:
+        return self.measure in ("failure", "end", "either")
 
 
 @dataclass(frozen=True)
@@ -117,7 +121,7 @@ class Translator:
         if self.problem.split is None:
             self.terms.fault(ex.lt(amount, 0), "a tick is negative", node, of_sign=True)
         checks = self._checks()
-        if not self.problem.ticks or self.view.measure == "failure":
+        if not self.problem.ticks or self.view.is_probability:
             return []
         return [
             *checks,
@@ -126,10 +130,8 @@ class Translator:
 
     def _observe(self, node: Node) -> Block:
         guard, checks, measure = self.terms.condition(node.parts[0]), self._checks(), self.view.measure
-        failing = (
-            Diverge() if measure == "gain" else Stop(ex.ONE if measure == "failure" else ex.maximum(self._spent, 0))
-        )
-        return [*checks, Branch(guard, [], [failing])]
+        worth = ex.maximum(self._spent, 0) if measure == "failed ticks" else ex.ONE
+        return [*checks, Branch(guard, [], [Diverge() if measure in ("gain", "end") else Stop(worth)])]
 
     def _branch(self, node: Node, bare_else: Node | None) -> Block:
         test, then, otherwise = node.parts

@@ -62,17 +62,12 @@ class _Properties:
         self.file, declarations, self.entries = listed(problem, self.scope.warnings, self.names)
         declare(declarations, self.file, self.scope)
         self.operators = Operators(problem, network, initial)
-        self.unambiguous(self.file, declarations)
+        self.scope.require_unambiguous(self.file, declarations)
         self.entered: list[str] = []
 
     @property
     def names(self) -> list[str]:
         return [letter for letter in "FGXUWR" if self.scope.declares(letter) or letter in self.scope.given]
-
-    def unambiguous(self, source: Source, nodes: Sequence[Node]) -> None:
-        for part in (part for node in nodes for part in node.walk() if part.kind == "identifier"):
-            if part.text.strip('"') in self.operators.network.ambiguous:
-                raise InputError(f"several automata have a variable '{part.text}'", Span(source, part.offset))
 
     def asked(self) -> tuple[Source, Entry]:
         """By name, by position, inline, or the only one."""
@@ -103,7 +98,7 @@ class _Properties:
                 if name in self.entered:
                     raise terms.error(f"the property '{name}' is defined in terms of itself", node)
                 self.entered.append(name)
-                self.unambiguous(self.file, [self.entries[name].node])
+                self.scope.require_unambiguous(self.file, [self.entries[name].node])
                 inner = Terms(self.file, self.lookup)
                 value = inner.value(self.entries[name].node)
                 self.entered.pop()
@@ -191,7 +186,7 @@ class _Properties:
 def read(problem: Problem, network: Network, initial: Expr, faults: Sequence[Fault], rewards: Rewards) -> Reading:
     properties = _Properties(problem, network, initial, rewards)
     source, entry = properties.asked()
-    properties.unambiguous(source, [entry.node])
+    network.scope.require_unambiguous(source, [entry.node])
     properties.entered.append(entry.name if source is properties.file else "")
     return properties.operators.reading(
         Terms(source, properties.lookup), entry.node, f"{entry.text} of {problem.name}", faults
