@@ -35,6 +35,8 @@ results: setup
 		--out results/courier.csv --plot results/courier.png --reference "the best chance=81/194" --force
 	$(BIN)/synth sweep benchmarks/programs/run_length.pgcl --ticks --precision 1e-4 --vary threshold=1..7 \
 		--out results/run_length.csv --plot results/run_length.png --force
+	$(BIN)/synth sweep benchmarks/programs/server.prism --property "P=? [F<=T jobs>=10]" --vary T=1..40 --vary arrive=3,4,5 \
+		--out results/overflow.csv --plot results/overflow.png --force
 	$(BIN)/synth bench benchmarks/suite.toml --jobs 1 --out results/suite.csv
 
 # An editable install has no bytecode of its own, and compiling at each start would double a short run.

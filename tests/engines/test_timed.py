@@ -16,7 +16,7 @@ from synth.lang.problem import Problem
 from synth.proof import certificate, checker
 from synth.proof.timed import rounds
 
-SERVER = MODELS / "server.prism"
+SERVER = MODELS / "programs" / "server.prism"
 SWITCH = """ctmc module m n : [0..1]; [up] n=0 -> 2 : (n'=1); [] n=1 -> 3 : (n'=0); endmodule
 rewards [up] true : 1; endrewards"""
 BIRTHS = "ctmc module m n : int; [] true -> 1 : (n'=n+1); endmodule rewards true : n; endrewards"

@@ -71,12 +71,12 @@ def test_truncated_subtraction_is_part_of_the_certificate():
     assert not synth.check(truncated.certificate.to_json().replace('"truncated"', '"exact"')).valid
 
 
-@pytest.mark.parametrize("lost", [0, F(1, 10**40)])
+@pytest.mark.parametrize("lost", [0, F(1, 10**400)], ids=["ends", "may not end"])
 def test_faint_evidence_keeps_its_digits(lost):
     """A run that never ends fails no observation, so it counts in the divisor."""
     text = f"""nat s; nat i; nat hit; s := bernoulli(1/2); i := 0; {{ diverge }} [{lost}] {{ skip }}
-        while (i < 20) {{ hit := bernoulli((1 + s) / 100); observe(hit = 1); i := i + 1 }}"""
-    rare, common = ((1 - lost) * F(n, 100) ** 20 / 2 for n in (1, 2))
+        while (i < 400) {{ hit := bernoulli((999 + s) / 10^4); observe(hit = 1); i := i + 1 }}"""
+    rare, common = ((1 - lost) * F(n, 10**4) ** 400 / 2 for n in (999, 1000))
     result = synth.bound(text, post="[s = 0]")
     assert result.lower <= rare / (rare + common + lost) <= result.upper <= result.lower * F(1000001, 1000000)
     assert result.certificate.problem.faint
