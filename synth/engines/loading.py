@@ -38,6 +38,8 @@ def _validate(job: Job, question: Question) -> None:
         )
     if job.mode != "prove" and question.claims and job.part is None:
         raise InputError("a property with a threshold is a claim: use `synth prove`, or ask with =?")
+    if (job.hinted or job.strengthen) and any(task.part.recursion for task in question.tasks):
+        raise InputError("unsupported: --strengthen, --invariant, --limit or --template beside recursion")
     for option, texts in (("--strengthen", job.strengthen), ("--invariant", job.invariants)):
         if len(texts) > loops:
             raise InputError(

@@ -14,6 +14,7 @@ from synth.base.errors import Source
 if TYPE_CHECKING:
     from synth.algebra.expr import Expr
     from synth.lang.scope import Scope
+    from synth.model.recursion import Recursion
     from synth.model.system import Fault, System
 
 Side = Literal["lower", "upper"]
@@ -114,15 +115,18 @@ class Part:
     Only a `total` is the total reward of its system, and its `horizon` may give the same value without a counter. A
     `timed` part has its value from the horizon alone, and its system is the first phase's. For the `long run`, the
     value is the system's average reward. The system reads only the first `stage` texts of `Problem.nested`.
+
+    The system of a `recursive` part has a meaning only together with its `recursion`.
     """
 
     system: System
     among: Expr | None = None
     is_probability: bool = False
     unrolled: Callable[[], System] | None = None
-    kind: Literal["total", "timed", "long run"] = "total"
+    kind: Literal["total", "timed", "long run", "recursive"] = "total"
     horizon: Callable[[], Horizon | None] = lambda: None
     stage: int = 0
+    recursion: Recursion | None = None
 
 
 @dataclass(frozen=True)

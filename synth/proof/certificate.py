@@ -306,8 +306,51 @@ class Bias:
     method: Literal["bias"] = "bias"
 
 
+@dataclass(frozen=True)
+class SummaryTable:
+    """For recursion: `states` as in an exact table, each with its `results`. A column has a number for each unknown.
+
+    Only with `safety` may a run be lost, and then it gains at most any `ceiling`. With `steps`, they are counted too.
+    """
+
+    facts: tuple[Fact, ...]
+    states: tuple[str, ...]
+    results: tuple[tuple[str, ...], ...]
+    lower: tuple[str, ...]
+    upper: tuple[str, ...]
+    weights: tuple[str, ...]
+    listing: int
+    safety: PerLoop | None = None
+    ceiling: str | None = None
+    steps: bool = False
+    method: Literal["summary table"] = "summary table"
+
+
+SummaryColumn = tuple[tuple[tuple[str, ...], ...], ...]
+
+
+@dataclass(frozen=True)
+class Summaries:
+    """For recursion: `measures` for each procedure, and columns of formulas for the locations that have a step.
+
+    The lower one needs `ranks`, and if some edges are `level` also `sums` and the upper one. `limit` is 1 or more.
+    """
+
+    facts: tuple[Fact, ...]
+    safety: PerLoop
+    measures: tuple[tuple[str, ...], ...]
+    lower: SummaryColumn | None = None
+    upper: SummaryColumn | None = None
+    ranks: tuple[tuple[str, ...], ...] = ()
+    level: tuple[tuple[int, int], ...] = ()
+    sums: SummaryColumn | None = None
+    limit: str | None = None
+    method: Literal["summaries"] = "summaries"
+
+
 TotalProof = Subinvariant | Park | ExactTable | PackedTable | Moments
-PartProof = TotalProof | Rounds | Averages | Bias
+RecursiveProof = SummaryTable | Summaries
+PartProof = TotalProof | Rounds | Averages | Bias | RecursiveProof
 
 
 @dataclass(frozen=True)

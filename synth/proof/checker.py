@@ -28,13 +28,17 @@ from synth.proof.certificate import (
     Moments,
     PartProof,
     Proof,
+    RecursiveProof,
     Rounds,
     Subinvariant,
+    Summaries,
+    SummaryTable,
     Table,
     TotalProof,
 )
 from synth.proof.facts import Goal
-from synth.proof.obligations import Obligation, Reader, Rejected, Settle, discharge, require
+from synth.proof.obligations import Obligation, Reader, Rejected, Settle, discharge, rational, require
+from synth.proof.recursion import formulas, tables
 from synth.proof.rules import limit, park, safety, subinvariance
 from synth.proof.smt import solver
 from synth.proof.tables import borders, exact, moments
@@ -74,12 +78,29 @@ def _formula(task: Task, proof: Lemma, start: Expr, goals: Sequence[Goal]) -> It
     yield from safety.obligations(task.system, start, read.per_loop(proof.safety, truth=True))
 
 
+def _recursive(task: Task, proof: RecursiveProof, start: Expr, goals: Sequence[Goal]) -> Iterator[Obligation]:
+    read, recursion = Reader(task, task.system), task.part.recursion
+    assert recursion is not None
+    if isinstance(proof, Summaries):
+        require(all(goal.each is None for goal in goals), "a summary is one formula for all states")
+        summaries = formulas.Proof(read, recursion, proof)
+        yield from summaries.obligations(start)
+        yield from (_follows(goal, summaries.entry_value(goal.side), proof.limit) for goal in goals)
+    elif proof.safety is not None:
+        system, invariants = formulas.invariants(read, recursion, proof.safety)
+        yield from safety.obligations(system, start, invariants)
+        if proof.ceiling is not None:
+            yield from park.ceiling(system, start, invariants, ex.num(rational(proof.ceiling)))
+
+
 def obligations(task: Task, proof: PartProof, goals: Sequence[Goal]) -> Iterator[Obligation]:
     """Everything about a proof that goes to the solver."""
     start, undefined = ex.disj(goal.start for goal in goals), ex.disj(f.condition for g in goals for f in g.faults)
     yield Obligation("the claim is defined", "the entry", start, ~undefined)
     if isinstance(proof, Lemma):
         yield from _formula(task, proof, start, goals)
+    elif isinstance(proof, RecursiveProof):
+        yield from _recursive(task, proof, start, goals)
     elif not isinstance(proof, TotalProof):
         yield from timed.obligations(task, proof, start, goals)
         if isinstance(proof, Bias):
@@ -97,6 +118,8 @@ def obligations(task: Task, proof: PartProof, goals: Sequence[Goal]) -> Iterator
 
 def names_choices(proof: PartProof, side: Side) -> bool:
     """Whether the proof of a side holds for one scheduler, and not for all."""
+    if isinstance(proof, RecursiveProof):
+        return False
     if isinstance(proof, Bias):
         return proof.scheduler is not None
     if isinstance(proof, Rounds | Averages):
@@ -145,6 +168,8 @@ def _check(task: Task, proof: PartProof, refuting: bool, settle: Settle) -> None
         if (last := timed.last_phase(task)) is not None:
             _check_table(last, proof.table, (), borders.outside(last, last, proof.table.beyond), {})
         borders.check_goals(task, goals, proof.table.beyond is not None, timed.values(task, proof))
+    elif isinstance(proof, SummaryTable) and task.part.recursion is not None:
+        tables.check(task, task.part.recursion, proof, goals)
     elif isinstance(proof, Table):
         _check_table(form, proof, goals, borders.outside(task, form, proof.beyond), {})
 

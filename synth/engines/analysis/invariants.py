@@ -77,14 +77,16 @@ def _broken(premise: Expr, wanted: list[Expr]) -> list[bool]:
     return [False] * len(wanted)
 
 
-def infer(system: System, start: Expr, regions: wp.PerLocation | None = None, thorough: bool = False) -> list[Expr]:
+def infer(
+    system: System, start: Expr, regions: wp.PerLocation | None = None, thorough: bool = False, hints: Sequence[Expr] = ()
+) -> list[Expr]:
     """With `regions`, invariants of the strengthened program, which hold on its live states.
 
     A `thorough` search also guesses relations between variables. They cost time, and clutter a region.
     """
     places = system.locations
     regions = regions or [ex.TRUE] * len(places)
-    guesses = _guesses(system, start, regions) + list(dict.fromkeys(_relations(system, start)) if thorough else ())
+    guesses = _guesses(system, start, [*regions, *hints]) + list(dict.fromkeys(_relations(system, start)) if thorough else ())
     kept = [[guess for guess in guesses if guess.names <= set(place.names)] for place in places]
     pending, reached = [ENTRY], {ENTRY}
     while pending:

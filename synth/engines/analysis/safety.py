@@ -38,7 +38,10 @@ class Safety:
     @functools.cached_property
     def invariants(self) -> list[Expr]:
         """Conditions that hold in all reachable states."""
-        return invariants.infer(self.system, self.start)
+        return self._inferred(thorough=False)
+
+    def _inferred(self, thorough: bool) -> list[Expr]:
+        return invariants.infer(self.system, self.start, thorough=thorough)
 
     @functools.cached_property
     def texts(self) -> tuple[str, ...] | None:
@@ -48,7 +51,7 @@ class Safety:
             return ("true",) * len(self.system.loops)
         try:
             for thorough in (False, True):
-                found = invariants.infer(self.system, self.start, thorough=True) if thorough else self.invariants
+                found = self._inferred(thorough) if thorough else self.invariants
                 if (fault := self._unexcluded(found)) is None:
                     self.invariants = found
                     return tuple(map(show, found[1:]))

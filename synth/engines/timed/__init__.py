@@ -3,6 +3,7 @@
 `horizons.py` and `averages.py` find tables, and `biases.py` formulas.
 """
 
+from synth.engines import recursion
 from synth.engines.job import Engine
 from synth.lang.problem import Part
 
@@ -18,6 +19,8 @@ SERIES = f"{__name__}.series"
 
 def plan_for(engine: Engine, part: Part) -> str | None:
     """None if the engine has no method for the part."""
+    if part.kind == "recursive":
+        return recursion.PLANS.get(engine.name)
     if part.kind == "total" and (engine.name != "chain" or part.horizon() is None):
         return engine.plan
     own = _PLANS.get(("timed" if part.kind == "total" else part.kind, engine.name))

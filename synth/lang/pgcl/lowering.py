@@ -1,19 +1,20 @@
 """pGCL statements to a transition system, by running each loop body on symbolic states.
 
 Variables whose values cannot matter are dropped as the run goes, so that paths which differ only in them merge.
-A `[]` starts a step of its own, so that it sees every toss before it.
+A `[]` starts a step of its own, so that it sees every toss before it. So does what follows a recursive call.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.algebra.variables import Draw, Variable
 from synth.base import limits
-from synth.base.errors import TooLarge, Unsupported
+from synth.base.errors import TooLarge
+from synth.lang.pgcl.procedures import Procedure
 from synth.lang.pgcl.statements import (
     Assign,
     Block,
@@ -22,6 +23,8 @@ from synth.lang.pgcl.statements import (
     Check,
     Choice,
     Diverge,
+    Exit,
+    Frame,
     Leave,
     Loop,
     Nondeterministic,
@@ -30,23 +33,28 @@ from synth.lang.pgcl.statements import (
     Stop,
     Tick,
 )
+from synth.model import recursion
 from synth.model.system import DIVERGE, END, Fault, Location, Outcome, System, always
 
 Names = frozenset[str]
+_Point = Loop | Nondeterministic | Call | Exit
+"""A statement at which a step ends."""
 
 
 class _Relevance:
     """Which variables can affect the result from each point on."""
 
-    def __init__(self, observed: dict[Loop, Names]) -> None:
-        self.observed = observed
+    def __init__(self, observed: dict[Loop, Names], frames: Mapping[Procedure, Frame]) -> None:
+        self.observed, self.frames = observed, frames
         self.after: dict[Statement, Names] = {}
-        self.at_head: dict[Loop | Nondeterministic, Names] = {}
+        self.at_head: dict[_Point | Frame, Names] = {}
 
     def program(self, block: Block, needed: Names) -> Names:
         """Each pass takes each statement once. The last one changes nothing, so all its sets fit each other."""
         while True:
             before, found = dict(self.at_head), self.block(block, needed)
+            for frame in self.frames.values():
+                self.at_head[frame] = self.block(frame.body, frozenset())
             if before == self.at_head:
                 return found
 
@@ -81,8 +89,15 @@ class _Relevance:
                 return self.block(body, needed)
             case Leave(section):
                 return self.after[section]
-            case Call():
-                raise Unsupported("recursion")
+            case Exit():
+                return self.at_head.setdefault(statement, frozenset())
+            case Call(procedure):
+                frame = self.frames[procedure]
+                stores, arguments = self.stores(statement), self.arguments(statement)
+                self.at_head[frame.exit] = self.at_head.get(frame.exit, frozenset()).union(stores.values())
+                read = (arguments.get(name, name) for name in self.at_head.get(frame, ()))
+                self.at_head[statement] = needed.difference(stores).union(read)
+                return self.at_head[statement]
             case Loop(guard, checks, body):
                 head = self.block(checks, needed | guard.names | self.observed.get(statement, needed))
                 head |= self.at_head.get(statement, head)
@@ -90,6 +105,16 @@ class _Relevance:
                 self.block(checks, head)
                 return head
         return needed
+
+    def arguments(self, call: Call) -> dict[str, str]:
+        read = self.at_head.get(self.frames[call.procedure], frozenset())
+        return {p.name: held.data for p, held in zip(call.procedure.parameters, call.arguments) if p.name in read}
+
+    def stores(self, call: Call) -> dict[str, str]:
+        sources = {name: name for name in self.frames[call.procedure].changed}
+        if call.target and call.procedure.result:
+            sources[call.target.name] = call.procedure.result.name
+        return {name: source for name, source in sources.items() if name in self.after[call]}
 
 
 @dataclass(frozen=True)
@@ -143,9 +168,7 @@ def _merge(paths: list[_Path], needed: Names) -> list[_Path]:
 class _Step:
     """Collects the outcomes and faults of the step from one location."""
 
-    def __init__(
-        self, relevance: _Relevance, places: dict[Loop | Nondeterministic, int], variables: dict[str, Variable]
-    ) -> None:
+    def __init__(self, relevance: _Relevance, places: dict[_Point, int], variables: dict[str, Variable]) -> None:
         self.relevance, self.places, self.variables = relevance, places, variables
         self.outcomes: list[Outcome] = []
         self.faults: list[Fault] = []
@@ -193,7 +216,7 @@ class _Step:
             case Stop(worth):
                 self.leave(paths, END, worth.names, worth)
                 return []
-            case Nondeterministic():
+            case Nondeterministic() | Call() | Exit():
                 self.leave(paths, self.places[statement], self.relevance.at_head[statement])
                 return []
             case Loop():
@@ -262,10 +285,8 @@ _Rest = tuple[Block, int, "_Owner | None", "_Rest | None"]
 """What follows a statement: a block from some index, the loop or section whose body it is, and what follows that."""
 
 
-def _starts(
-    block: Block, owner: _Owner | None, outer: _Rest | None, found: dict[Loop | Nondeterministic, _Rest]
-) -> None:
-    """The statements at which a step can start, each with what follows it."""
+def _starts(block: Block, owner: _Owner | None, outer: _Rest | None, found: dict[_Point, _Rest]) -> None:
+    """The statements at which a step can end, each with what follows it."""
     for index, statement in enumerate(block):
         rest = (block, index + 1, owner, outer)
         inner: list[Block] = []
@@ -274,6 +295,8 @@ def _starts(
                 found[statement], inner = rest, [statement.body]
             case Nondeterministic(options):
                 found[statement], inner = rest, options
+            case Call() | Exit():
+                found[statement] = rest
             case Branch(_, then, otherwise):
                 inner = [then, otherwise]
             case Choice(arms):
@@ -284,51 +307,90 @@ def _starts(
             _starts(nested, statement if isinstance(statement, _Owner) else None, rest, found)
 
 
-def lower(
-    program: Block, post: Expr, variables: dict[str, Variable], written: set[str], observed: list[Names]
-) -> System:
-    """`observed` variables are kept at their loop's head, because a user's region or invariant reads them."""
-    following: dict[Loop | Nondeterministic, _Rest] = {}
-    _starts(program, None, None, following)
-    loops = [start for start in following if isinstance(start, Loop)]
-    leading = {loop.body[0] for loop in loops if loop.body}  # a choice that opens a body is made at the loop's head
-    points = [start for start in following if isinstance(start, Nondeterministic) and start not in leading]
-    own = [loop for loop in loops if not loop.hidden]
-    starts: list[Loop | Nondeterministic] = [*own, *points, *(loop for loop in loops if loop.hidden)]
-    relevance, places = _Relevance(dict(zip(own, observed))), {start: index for index, start in enumerate(starts, 1)}
-    at_entry = relevance.program(program, post.names)
+class Lowering:
+    """Of a program and the `frames` of the recursive procedures that it can call.
 
-    def run(guard: Expr, rest: _Rest | None) -> _Step:
-        step, paths = (
-            _Step(relevance, places, variables),
-            [_Path(ex.TRUE, ex.ONE, {}, decided=frozenset(ex.conjuncts(guard)))],
-        )
+    `observed` variables are kept at their loop's head, because a user's region or invariant reads them.
+    """
+
+    def __init__(
+        self,
+        program: Block,
+        frames: Mapping[Procedure, Frame],
+        post: Expr,
+        variables: dict[str, Variable],
+        observed: list[Names],
+    ) -> None:
+        self.program, self.frames, self.post, self.variables = program, frames, post, variables
+        self.following: dict[_Point, _Rest] = {}
+        _starts(program, None, None, self.following)
+        self.owners: dict[_Point, Frame | None] = dict.fromkeys(self.following)
+        for frame in frames.values():
+            _starts(frame.body, None, None, self.following)
+            self.owners = dict.fromkeys(self.following, frame) | self.owners
+        loops = [start for start in self.following if isinstance(start, Loop)]
+        leading = {loop.body[0] for loop in loops if loop.body}  # a choice that opens a body is made at the loop's head
+        choices = [start for start in self.following if isinstance(start, Nondeterministic) and start not in leading]
+        self.own = [loop for loop in loops if not loop.hidden]
+        self.calls = [start for start in self.following if isinstance(start, Call)]
+        exits = [frame.exit for frame in frames.values()]
+        points: list[_Point] = [*self.own, *choices, *(loop for loop in loops if loop.hidden), *self.calls, *exits]
+        self.places = {point: index for index, point in enumerate(points, 1)}
+        self.relevance = _Relevance(dict(zip(self.own, observed)), frames)
+        self.at_entry = self.relevance.program(program, post.names)
+
+    def _run(self, guard: Expr, rest: _Rest | None) -> _Step:
+        step = _Step(self.relevance, self.places, self.variables)
+        paths = [_Path(ex.TRUE, ex.ONE, {}, decided=frozenset(ex.conjuncts(guard)))]
         while rest is not None:
             block, start, owner, rest = rest
             paths = step.run(block[start:], paths)
             paths = paths if owner is None else step.close(owner, paths)
-        step.leave(paths, END, post.names, post)
+        step.leave(paths, END, self.post.names, self.post)
         return step
 
-    def location(name: str, needed: Names, guard: Expr, rest: _Rest, choice: object = None) -> Location:
-        kept = tuple(variable for variable in variables.values() if variable.name in needed)
+    def _location(self, name: str, needed: Names, guard: Expr, rest: _Rest | None, choice: object = None) -> Location:
+        kept = tuple(variable for variable in self.variables.values() if variable.name in needed)
+        if rest is None:
+            return Location(name, kept, guard, ())
         if not isinstance(choice, Nondeterministic):
-            step = run(guard, rest)
+            step = self._run(guard, rest)
             return Location(name, kept, guard, (always(step.outcomes),), tuple(step.faults))
-        steps = [run(guard, (arm, 0, None, following[choice])) for arm in choice.arms]
+        steps = [self._run(guard, (arm, 0, None, self.following[choice])) for arm in choice.arms]
         labels = ["left", "right"] if len(steps) == 2 else [f"branch {number}" for number in range(1, len(steps) + 1)]
         actions = tuple(always(step.outcomes, step.faults, label) for step, label in zip(steps, labels))
         return Location(name, kept, guard, actions, mode="scheduler")
 
-    locations = [location("the entry", at_entry, ex.TRUE, (program, 0, None, None))]
-    for start in starts:
-        needed, rest = relevance.at_head[start], following[start]
-        if isinstance(start, Loop):
-            name = f"the {'sample' if start.hidden else 'loop'} at line {start.line}"
-            found = location(
-                name, needed, start.guard, (start.body, 0, start, rest), start.body[0] if start.body else None
-            )
-        else:
-            found = location(f"the choice at line {start.line}", needed, ex.TRUE, rest, start)
-        locations.append(replace(found, hidden=start not in own))
-    return System(tuple(variables.values()), tuple(locations), frozenset(written))
+    def _at(self, point: _Point) -> Location:
+        needed, rest = self.relevance.at_head[point], self.following[point]
+        match point:
+            case Loop(guard, _, body, line, hidden):
+                name = f"the {'sample' if hidden else 'loop'} at line {line}"
+                return self._location(name, needed, guard, (body, 0, point, rest), body[0] if body else None)
+            case Nondeterministic(_, line):
+                return self._location(f"the choice at line {line}", needed, ex.TRUE, rest, point)
+            case Call(procedure, line=line):
+                return self._location(f"the call of {procedure.name} at line {line}", needed, ex.TRUE, None)
+        return self._location(f"the end of {point.procedure.name}", needed, ex.TRUE, None)
+
+    def system(self, written: set[str]) -> System:
+        """After the locations in `places` come the entries of the procedures, and then those after the calls."""
+        locations = [self._location("the entry", self.at_entry, ex.TRUE, (self.program, 0, None, None))]
+        locations += [replace(self._at(point), hidden=point not in self.own) for point in self.places]
+        for procedure, frame in self.frames.items():
+            name, needed = f"the start of {procedure.name}", self.relevance.at_head[frame]
+            locations.append(self._location(name, needed, ex.TRUE, (frame.body, 0, None, None)))
+        for call in self.calls:
+            name, needed = f"the return of {call.procedure.name} at line {call.line}", self.relevance.after[call]
+            locations.append(self._location(name, needed, ex.TRUE, self.following[call]))
+        return System(tuple(self.variables.values()), tuple(locations), frozenset(written))
+
+    def recursion(self, system: System) -> recursion.Recursion:
+        entries = {procedure: index for index, procedure in enumerate(self.frames, 1 + len(self.places))}
+        calls = {}
+        for resume, call in enumerate(self.calls, 1 + len(self.places) + len(entries)):
+            entry, end = entries[call.procedure], self.places[self.frames[call.procedure].exit]
+            passing = self.relevance.arguments(call), self.relevance.stores(call)
+            calls[self.places[call]] = recursion.Call(entry, end, resume, *passing)
+        owners = [None, *map(self.owners.get, self.places), *self.frames.values(), *map(self.owners.get, self.calls)]
+        return recursion.Recursion(system, calls, tuple(frame and self.places[frame.exit] for frame in owners))

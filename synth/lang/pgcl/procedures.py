@@ -102,6 +102,10 @@ class Procedures:
         """The names that a piece of the program can write, by itself or through calls."""
         return _assigned(node).union(*(self._written[procedure] for procedure in self.reached(node)))
 
+    def changed(self, procedure: Procedure) -> set[str]:
+        """The names outside a procedure that a call of it can write."""
+        return self._written[procedure].union(*(self._written[other] for other in self.reached(procedure.body)))
+
     def calls_in(self, statement: Node) -> list[Node]:
         """Those of a simple statement, in the order in which they run. The rest of it can be evaluated after them."""
         calls = _invocations(statement)

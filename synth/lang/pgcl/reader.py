@@ -8,25 +8,25 @@ from dataclasses import replace
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.base.errors import InputError, Source, Span
-from synth.lang.pgcl import lowering, parser, samples
+from synth.lang.pgcl import parser, samples
 from synth.lang.pgcl.declarations import Helpers, declare, terms_of
+from synth.lang.pgcl.lowering import Lowering
 from synth.lang.pgcl.procedures import Procedures
 from synth.lang.pgcl.statements import Check
 from synth.lang.pgcl.translation import Translator, View
 from synth.lang.problem import Formula, Part, Problem, Reading, part_name
 from synth.lang.scope import Scope, Visible, elements
 from synth.lang.syntax import Node
-from synth.model.system import Fault, System
+from synth.model.system import Fault
 
 
-def _system(
+def _part(
     problem: Problem, items: list[Node], helpers: Helpers, visible: Visible, procedures: Procedures, view: View
-) -> System:
+) -> Part:
     scope, translator = helpers.scope, Translator(problem, helpers, visible, procedures, view)
     program = translator.program(items)
-    for procedure in procedures.recursive:
-        cause = f"unsupported: recursion. '{procedure.name}' can call itself"
-        raise InputError(cause, Span(problem.source(), procedure.body.offset))
+    called = procedures.reached(Node("program", tuple(item for item in items if item.kind != "procedure")))
+    frames = {procedure: translator.frame(procedure) for procedure in procedures.recursive if procedure in called}
     if problem.post is None and not problem.ticks:
         raise InputError("--post is missing: give the postexpectation, such as --post 1 for termination")
     option = Source("--post", problem.post or "0" * (problem.post is None))
@@ -43,11 +43,16 @@ def _system(
     ]
     written = translator.assigner.written | scope.internal.keys()
     at_the_end = {"gain": post, "end": ex.ONE, "either": ex.ONE}.get(view.measure, ex.ZERO)
-    system = lowering.lower(program, at_the_end, variables, written, observed)
+    lowering = Lowering(program, frames, at_the_end, variables, observed)
+    system = lowering.system(written)
     chooses = any(location.mode == "scheduler" for location in system.locations)
     kept = {*scope.variables, *(name for location in system.locations for name in location.names)}
     system = replace(system, variables=tuple(variable for variable in system.variables if variable.name in kept))
-    return replace(system, optimum=problem.nondeterminism if chooses else None)
+    part = Part(replace(system, optimum=problem.nondeterminism if chooses else None), None, view.is_probability)
+    if frames and chooses:
+        choice = next(node for item in items for node in item.walk() if node.kind == "nondeterministic")
+        raise InputError("unsupported: `[]` beside recursion", Span(problem.source(), choice.offset))
+    return replace(part, kind="recursive", recursion=lowering.recursion(part.system)) if frames else part
 
 
 def read(problem: Problem, scope: Scope) -> Reading:
@@ -67,12 +72,13 @@ def read(problem: Problem, scope: Scope) -> Reading:
     if observation and problem.ticks:
         helpers.get("ticks", sort="real")  # so that every part has the same variables
     counts = any(node.kind == "call" and node.text in samples.COUNTING for node in nodes)
-    system = functools.partial(_system, problem, items, helpers, visible, procedures)
+    lowered = functools.partial(_part, problem, items, helpers, visible, procedures)
     parts: dict[str, Part] = {}
 
     def part(view: View) -> Expr:
-        unrolled = functools.partial(system, replace(view, unrolled=True)) if counts else None
-        parts[name := part_name(len(parts))] = Part(system(view), None, view.is_probability, unrolled)
+        parts[name := part_name(len(parts))] = found = lowered(view)
+        if counts and found.recursion is None:
+            parts[name] = replace(found, unrolled=lambda: lowered(replace(view, unrolled=True)).system)
         return ex.var(name, "real")
 
     value, faults = ex.linear([(sign, part(View("gain", sign))) for sign in problem.signs]), []

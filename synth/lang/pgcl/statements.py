@@ -101,7 +101,25 @@ class Call:
     line: int
 
 
-Statement = Check | Assign | Tick | Diverge | Stop | Nondeterministic | Branch | Choice | Loop | Section | Leave | Call
+@dataclass(frozen=True, eq=False)
+class Exit:
+    """The end of the body of a recursive procedure."""
+
+    procedure: Procedure
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A recursive procedure. `changed` are the variables of the program that a call of it can write."""
+
+    body: Block
+    exit: Exit
+    changed: frozenset[str]
+
+
+Statement = (
+    Check | Assign | Tick | Diverge | Stop | Nondeterministic | Branch | Choice | Loop | Section | Leave | Call | Exit
+)
 Block = list[Statement]
 
 

@@ -1,13 +1,13 @@
 """From the syntax tree of a pGCL program to statements, with the checks that they need.
 
 A procedure without recursion is written out at each call. Only one call of it runs at a time, so all its copies share
-one set of variables.
+one set of variables. A recursive one stays a call, and gets a `Frame`.
 """
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -26,10 +26,13 @@ from synth.lang.pgcl.statements import (
     Call,
     Choice,
     Diverge,
+    Exit,
+    Frame,
     Leave,
     Loop,
     Nondeterministic,
     Section,
+    Statement,
     Stop,
     Tick,
     most_paths,
@@ -82,6 +85,8 @@ class Translator:
         self.terms, self._checks, self._line = self.assigner.terms, self.assigner.checks, self.assigner.line
         self.bodies: dict[Procedure, Block] = {}
         self.left: set[Section] = set()
+        self.arguments: set[Statement] = set()
+        """The assignments that evaluate an argument of a recursive call without a sample."""
         self.copied = 0
         """The nodes of all copies of procedures and of the bodies of `for`s."""
 
@@ -92,6 +97,19 @@ class Translator:
             if procedure not in self.bodies:
                 self.body(procedure)
         return [*(Assign(name, ex.ZERO) for name in self.helpers.scope.internal), *block]
+
+    def frame(self, procedure: Procedure) -> Frame:
+        """After `program`. All variables but the parameters and the program's own start at 0 in each call."""
+        given = {*self._outside(self.outermost), *(parameter.name for parameter in procedure.parameters)}
+        cleared = [Assign(name, ex.ZERO) for name in self.helpers.scope.internal if name not in given]
+        end = Exit(procedure)
+        return Frame([*cleared, *self.bodies[procedure], end], end, self._outside(self.procedures.changed(procedure)))
+
+    def _outside(self, names: Iterable[str]) -> frozenset[str]:
+        """The variables that all calls share, by their names in the program. A count of the ticks is always one."""
+        meanings = (self.outermost.get(name) for name in names)
+        found = [v.name for one in meanings if one is not None and not isinstance(one, Expr) for v in elements(one)]
+        return frozenset(found + [self._spent.data] if self.view.measure == "failed ticks" else found)
 
     def block(self, items: Sequence[Node]) -> Block:
         result: Block = []
@@ -104,7 +122,25 @@ class Translator:
                 result += self._branch(item, taken)
             else:
                 result += getattr(self, "_" + item.kind)(item)
-        return result
+        return self._hoisted(result)
+
+    def _hoisted(self, block: Block) -> Block:
+        """With the arguments of a call evaluated before a call just ahead of it, where that cannot change them.
+
+        The state between the two calls then holds those arguments, and not all that they are made of.
+        """
+        for index in reversed([index for index, statement in enumerate(block) if isinstance(statement, Call)]):
+            call = block[index]
+            assert isinstance(call, Call)
+            changed = self._outside(self.procedures.changed(call.procedure)) | {call.target and call.target.name}
+            while index + 1 < len(block) and block[index + 1] in self.arguments:
+                following = block[index + 1]
+                assert isinstance(following, Assign)
+                if following.value.names & changed or any(following.name in held.names for held in call.arguments):
+                    break
+                self.arguments.remove(following)
+                block[index : index + 2], index = [following, call], index + 1
+        return block
 
     def _block(self, node: Node) -> Block:
         return self.block(node.parts)
@@ -247,7 +283,10 @@ class Translator:
         target = None if procedure.result is None else self.helpers.like(procedure.result, "result", node.offset)
         self.assigner.results[node] = target
         call = Call(procedure, tuple(one.term for one in held), target, self._line(node))
-        return [*evaluation, *([call] if procedure in self.procedures.recursive else self._inlined(call))]
+        if procedure not in self.procedures.recursive:
+            return [*evaluation, *self._inlined(call)]
+        self.arguments |= {made for made in evaluation if isinstance(made, Assign) and made.draw is None}
+        return [*evaluation, call]
 
     def _inlined(self, call: Call) -> Block:
         procedure = call.procedure

@@ -24,7 +24,7 @@ from synth.proof.facts import Goal
 from synth.proof.obligations import Rejected, require
 from synth.proof.tables import borders
 
-_FINEST_LISTING = 90
+FINEST_LISTING = 90
 """An irrational probability is known to 100 bits."""
 
 
@@ -100,7 +100,7 @@ def check(
     task: Task, proof: ExactTable, goals: Sequence[Goal], outside: borders.Outside, arrivals: borders.Arrivals
 ) -> None:
     system, stepper = task.system, Stepper(task.system, proof.listing)
-    require(0 <= proof.listing <= _FINEST_LISTING, "the table is well formed")
+    require(0 <= proof.listing <= FINEST_LISTING, "the table is well formed")
     states = [read_state(system, text) for text in proof.states]
     require(len(set(states)) == len(states), "the table lists each state once")
     require(not outside.far, "only a packed table has formulas around it")

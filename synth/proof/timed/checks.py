@@ -8,7 +8,7 @@ from dataclasses import replace
 from synth.algebra.expr import Expr
 from synth.lang.problem import Part, Task
 from synth.model.system import HEAD, System
-from synth.proof.certificate import Averages, Beyond, Bias, ExactTable, PartProof, Rounds, TotalProof
+from synth.proof.certificate import Averages, Beyond, Bias, ExactTable, PartProof, RecursiveProof, Rounds, TotalProof
 from synth.proof.facts import Goal
 from synth.proof.obligations import Obligation, Reader
 from synth.proof.rules import safety
@@ -19,6 +19,8 @@ def suits(part: Part, proof: PartProof) -> bool:
     """Above all, no rule for total rewards may speak of a time bound or of the long run."""
     if isinstance(proof, Rounds):
         return part.horizon() is not None
+    if isinstance(proof, RecursiveProof):
+        return part.kind == "recursive"
     return part.kind == ("total" if isinstance(proof, TotalProof) else "long run")
 
 

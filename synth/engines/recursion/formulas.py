@@ -1,0 +1,2 @@
+def by_equations(c): pass
+def by_inequalities(c): pass
