@@ -79,7 +79,9 @@ class Recursion:
             end = locations[call.exit]
             result = {v.name: ex.var(f"{v.name}@returned", v.sort) for v in end.variables}
             stored = {name: result[source] for name, source in call.stores.items()}
-            onward = Outcome(call.resume, updates=stored, condition=ex.substitute(end.domain & returns[call.exit], result))
+            onward = Outcome(
+                call.resume, updates=stored, condition=ex.substitute(end.domain & returns[call.exit], result)
+            )
             inward = Outcome(call.entry, updates=self.passed(call))
             locations[index] = replace(locations[index], actions=(always([inward, onward]),))
         return replace(self.system, locations=tuple(locations))

@@ -78,7 +78,11 @@ def _broken(premise: Expr, wanted: list[Expr]) -> list[bool]:
 
 
 def infer(
-    system: System, start: Expr, regions: wp.PerLocation | None = None, thorough: bool = False, hints: Sequence[Expr] = ()
+    system: System,
+    start: Expr,
+    regions: wp.PerLocation | None = None,
+    thorough: bool = False,
+    hints: Sequence[Expr] = (),
 ) -> list[Expr]:
     """With `regions`, invariants of the strengthened program, which hold on its live states.
 
@@ -86,7 +90,9 @@ def infer(
     """
     places = system.locations
     regions = regions or [ex.TRUE] * len(places)
-    guesses = _guesses(system, start, [*regions, *hints]) + list(dict.fromkeys(_relations(system, start)) if thorough else ())
+    guesses = _guesses(system, start, [*regions, *hints]) + list(
+        dict.fromkeys(_relations(system, start)) if thorough else ()
+    )
     kept = [[guess for guess in guesses if guess.names <= set(place.names)] for place in places]
     pending, reached = [ENTRY], {ENTRY}
     while pending:

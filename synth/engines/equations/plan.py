@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
-from typing import Any
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol
 
 from synth.algebra import expr as ex
 from synth.algebra.evaluation import evaluator
@@ -12,15 +13,26 @@ from synth.base import rationals
 from synth.base.errors import Unsupported
 from synth.engines.analysis import pretty, probes
 from synth.engines.context import Context
-from synth.engines.equations.candidates import Candidate
 from synth.engines.equations.sources import Sources
 from synth.lang.problem import SIDES, Bound, Side, opposite
 from synth.proof import facts
-from synth.proof.certificate import Fact
+from synth.proof.certificate import Fact, Kind, Lemma
 from synth.proof.smt import solver
 
 _MOST_OUTCOMES = 400
 _SECONDS = 5
+
+
+class Candidate(Protocol):
+    """A formula for the value at the entry, which may be provable on some `sides`."""
+
+    @property
+    def value(self) -> ex.Expr: ...
+    @property
+    def sides(self) -> Sequence[Side]: ...
+    def bounds(self, side: Side, refuting: bool = False) -> bool: ...
+    def lemma(self, side: Side) -> Lemma | None: ...
+    def submit(self, kind: Kind, fact: Fact) -> bool: ...
 
 
 def _state_value(context: Context, candidate: Candidate, sides: list[Side]) -> list[Side]:
@@ -100,10 +112,11 @@ def _candidates(context: Context, proved: set[Side]) -> Iterator[Candidate]:
             yield from sources.fitted([opposite(side) for side in context.open_sides if opposite(side) not in sides])
 
 
-def _search(context: Context) -> None:
+def offer(context: Context, candidates: Callable[[set[Side]], Iterator[Candidate]]) -> None:
+    """Until the job is settled. `candidates` gets the sides that are known exactly so far."""
     mode = context.job.mode
     proved: set[Side] = set()
-    for candidate in _candidates(context, proved):
+    for candidate in candidates(proved):
         context.note("progress", "checking a closed form", "equations")
         if not candidate.value.names <= {variable.name for variable in context.system.variables}:
             continue
@@ -130,4 +143,4 @@ def run(context: Context) -> None:
     with contextlib.suppress(Unsupported):
         outcomes = sum(1 for location in context.system.locations for _ in location.outcomes())
         if outcomes <= _MOST_OUTCOMES and context.safety.texts is not None:
-            _search(context)
+            offer(context, functools.partial(_candidates, context))

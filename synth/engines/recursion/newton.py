@@ -94,7 +94,9 @@ class _Component:
             top = max(moved[1:]) or 1
             sizes = [max(float(one / top), _TINY) for one in moved]
             direction = solve([0, *sizes[1:]])
-            if not all(0.5 < d / size < _WORST_CONDITION for d, size in zip(direction[1:], sizes[1:])) or not any(moved[1:]):
+            if not all(0.5 < d / size < _WORST_CONDITION for d, size in zip(direction[1:], sizes[1:])) or not any(
+                moved[1:]
+            ):
                 break
             self.direction = [Q(float(d)) * top for d in direction]
             self.error = max(abs(new - old) / new for new, old in zip(moved, x) if new)

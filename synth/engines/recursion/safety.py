@@ -27,7 +27,9 @@ def _hints(system: System, start: Expr) -> Iterator[Expr]:
     copies = [{a: terms[b]} for pair in pairs if pair[1] in terms for a, b in (pair, pair[::-1])]
     faults = (fault.condition for location in system.locations for fault in wp.faults(location))
     causes = (cause for fault in faults for cause in ex.conjuncts(fault)[-1:])
-    found = dict.fromkeys(part for condition in (start, *(~cause for cause in causes)) for part in ex.conjuncts(condition))
+    found = dict.fromkeys(
+        part for condition in (start, *(~cause for cause in causes)) for part in ex.conjuncts(condition)
+    )
     for _ in range(_COPIES):
         found |= dict.fromkeys(ex.substitute(hint, copy) for hint in list(found) for copy in copies)
     return (hint for hint in found if hint.names <= terms.keys())

@@ -67,7 +67,9 @@ class _Run:
     def solve(self, bits: int, steps: bool = False) -> int:
         """Submits what the table shows, and returns the number of its terms."""
         context, explorer = self.context, self.explorer
-        if (beyond := {} if explorer.closed and (self.sample.whole or not self.sample.covers) else self._beyond) is None:
+        if (
+            beyond := {} if explorer.closed and (self.sample.whole or not self.sample.covers) else self._beyond
+        ) is None:
             return 0
         table = SummaryTable((), (), (), (), (), (), LISTING, steps=steps, **beyond)
         equations = Equations(explorer.steps, explorer.results, tables.totals(table))

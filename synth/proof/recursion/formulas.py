@@ -120,7 +120,11 @@ def invariants(read: Reader, recursion: Recursion, texts: PerLoop) -> tuple[Syst
 
 class Proof:
     def __init__(self, read: Reader, recursion: Recursion, proof: Summaries) -> None:
-        self.proof, self.recursion, self.read = proof, recursion, read.with_names(None, proof.limit).integrated("closed")
+        self.proof, self.recursion, self.read = (
+            proof,
+            recursion,
+            read.with_names(None, proof.limit).integrated("closed"),
+        )
         self.flat, known = invariants(read, recursion, proof.safety)
         exits = sorted({call.exit for call in recursion.calls.values()})
         require(len(proof.measures) == len(exits), "the summaries have the shape of the program")
@@ -162,7 +166,9 @@ class Proof:
 
     def _ranks(self) -> Iterator[Obligation]:
         stepping, level = self.recursion.stepping, set(self.proof.level)
-        require(all(len(own) == len(stepping) for own in self.proof.ranks), "the summaries have the shape of the program")
+        require(
+            all(len(own) == len(stepping) for own in self.proof.ranks), "the summaries have the shape of the program"
+        )
         ranks = [{i: ex.maximum(self._at(i, text), 0) for i, text in zip(stepping, own)} for own in self.proof.ranks]
         for (index, target), taken, values in self.layout.edges():
             holds = ex.truth((index, target) in level)

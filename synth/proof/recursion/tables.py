@@ -110,7 +110,9 @@ def spare(keys: dict[polynomials.Key, int], lower: Column) -> dict[int, Any]:
 def _check_upper(equations: Equations, u: Column, lower: Column) -> None:
     for (index, values), keys in equations.unknowns.items():
         caps = spare(keys, lower)
-        if not all(u[row] >= caps.get(row, INFINITY) or u[row] >= value(equations.rows[row], u) for row in keys.values()):
+        if not all(
+            u[row] >= caps.get(row, INFINITY) or u[row] >= value(equations.rows[row], u) for row in keys.values()
+        ):
             location = equations.steps.recursion.system.locations[index]
             detail = f"fails at {location.name}, in the state {show_state(dict(zip(location.names, values)))}"
             require(False, "the upper summaries are inductive", detail)
