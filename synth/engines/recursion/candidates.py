@@ -56,7 +56,7 @@ class Candidate:
             lower = summary.column({slot: e * scale for slot, e in functions.items()})
             return lower, exact.summing(summary, lower, summary.column(functions), level)
 
-        sums = [(region, exact.sums(summary, setting(one)[1], scale.names)) for region, one in self.branches]
+        sums = [(region, exact.sums(summary, one, setting(one)[1], scale.names)) for region, one in self.branches]
         if all(one is not None for _, one in sums):
             lower, step = setting(self.functions)
             columns = lower, self.column, summary.column(exact.glued(sums), step)  # type: ignore[arg-type]

@@ -38,9 +38,9 @@ _MOST_COMPLETIONS = 3
 def _solved(
     summary: Summary, slots: Sequence[Slot], known: Functions, step: Step | None = None, fixed: Set[str] = frozenset()
 ) -> Iterator[list[Functions]]:
-    """For each shape that has any, the ways to extend the known functions to some more slots."""
+    """For each shape that has any, the ways to extend the known functions to some more slots, or replace them."""
     layout, parameters = summary.layout, summary.program.parameters | fixed
-    for template in summary.templates(slots, SHAPES, step):
+    for template in summary.templates(slots, SHAPES, known, step):
         with contextlib.suppress(Unsupported):
             column, found = summary.column({**known, **template}, step), []
             for head, j in slots:
@@ -113,9 +113,9 @@ def summing(summary: Summary, lower: Column, upper: Column, level: Set[Edge]) ->
     return lambda v, index, j: layout.function(lower, index, j) + layout.spread(v, lower, upper, level, index, j)
 
 
-def sums(summary: Summary, step: Step, fixed: Set[str]) -> Functions | None:
+def sums(summary: Summary, functions: Functions, step: Step, fixed: Set[str]) -> Functions | None:
     """`fixed` are further parameters."""
-    return next((options[0] for options in _solved(summary, summary.slots, {}, step, fixed)), None)
+    return next((options[0] for options in _solved(summary, summary.slots, functions, step, fixed)), None)
 
 
 def composes(summary: Summary, functions: Functions) -> bool:

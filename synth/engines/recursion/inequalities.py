@@ -77,7 +77,7 @@ def fits(context: Context, summaries: Sequence[Summary], side: Side) -> Iterator
         if not context.system.has_rewards:
             slots = [slot for slot in slots if slot[1] != GAIN or _can_gain(summary, slot[0])]
         with contextlib.suppress(Unsupported):
-            template = summary.template(slots, shape)
+            template = summary.template(slots, shape, known[summary])
             functions = dict.fromkeys(summary.slots, ex.ZERO) | {**known[summary], **template}
             demands, value = _demands(summary, functions, template, sign)
             if claimed:

@@ -20,7 +20,10 @@ _WORK_FOR_A_FAULT, _SCALES_FOR_A_FAULT = 3000, (0, 1, 2, 4, 12)
 
 
 def _hints(system: System, start: Expr) -> Iterator[Expr]:
-    """The start and the absence of each fault, as they read in the variables that values are copied to and from."""
+    """The start and the absence of each fault, as they read in the variables that values are copied to and from.
+
+    The conditions of the steps are hints too, since they may still hold after a call.
+    """
     outcomes = [o for location in system.locations for o in location.outcomes()]
     pairs = {(name, e.data): e for o in outcomes for name, e in o.updates.items() if e.op == "var"}
     terms = {variable.name: variable.term for variable in system.variables}
@@ -30,8 +33,11 @@ def _hints(system: System, start: Expr) -> Iterator[Expr]:
     found = dict.fromkeys(
         part for condition in (start, *(~cause for cause in causes)) for part in ex.conjuncts(condition)
     )
+    constants = ((terms[name], e) for o in outcomes for name, e in o.updates.items() if e.op == "num")
+    found |= dict.fromkeys(ex.eq(term, e) for term, e in constants if term.sort == "real")
     for _ in range(_COPIES):
         found |= dict.fromkeys(ex.substitute(hint, copy) for hint in list(found) for copy in copies)
+    found |= dict.fromkeys(part for o in outcomes for part in ex.conjuncts(o.condition))
     return (hint for hint in found if hint.names <= terms.keys())
 
 

@@ -17,8 +17,8 @@ from synth.engines.analysis.cells import UNKNOWN
 from synth.engines.recursion.templates import BASE
 
 _MOST_STEPS, _MOST_TERMS, _MOST_SOLUTIONS = 1500, 3000, 6
-_Solved = list[tuple[str, Expr]]
-"""Unknowns with their values, which may read the unknowns that come later."""
+_Solved = list[tuple[str, Expr, Expr]]
+"""Unknowns with their values as a numerator and a divisor, which may read the unknowns that come later."""
 
 
 class _System:
@@ -64,13 +64,13 @@ class _System:
             return sum(c * (-rest) ** k * slope ** (len(parts) - 1 - k) for k, c in enumerate(parts))
 
         for later in self.solutions([without(other) for other in rows if other is not row]):
-            yield [(self.names[i], self._ratio(-rest, slope)), *later]
+            yield [(self.names[i], self.field.polynomial(-rest), self.field.polynomial(slope)), *later]
 
     def _roots(self, row: Any, i: int) -> Iterator[_Solved]:
         c, b, a = self._coefficients(row, i)
         square = pretty.arithmetic(self._ratio(b * b - 4 * a * c, 4 * a * a))
         for sign in (-1, 1) if ex.lt(square, 0) is not ex.TRUE else ():
-            yield [(self.names[i], self._ratio(-b, 2 * a) + ex.root(square, ex.num(Q(1, 2))) * sign)]
+            yield [(self.names[i], self._ratio(-b, 2 * a) + ex.root(square, ex.num(Q(1, 2))) * sign, ex.ONE)]
 
     def solutions(self, rows: list[Any]) -> Iterator[_Solved]:
         """For parameters in general position. The last unknowns are solved for last, and so are the ones left free."""
@@ -104,8 +104,13 @@ def solutions(identities: Sequence[Expr], parameters: Set[str]) -> list[dict[str
     system, found = _System(identities, parameters), []
     for solved in itertools.islice(system.solutions(system.rows), _MOST_SOLUTIONS):
         values = dict.fromkeys(system.names.values(), ex.ZERO)
-        for name, value in reversed(solved):
-            value = ex.substitute(value, values)
+        for name, top, bottom in reversed(solved):
+            if (divisor := pretty.arithmetic(ex.substitute(bottom, values))) is ex.ZERO:
+                break
+            value = ex.substitute(top, values) / divisor
             values[name] = value if value.inexact else pretty.arithmetic(value)
-        found += [values] if values not in found else []
+            if name == BASE.data and values[name] in (ex.ZERO, ex.ONE):
+                break
+        else:
+            found += [values] if values not in found else []
     return found

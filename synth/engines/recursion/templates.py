@@ -10,7 +10,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
@@ -21,14 +21,16 @@ from synth.engines.recursion.bases import Bases
 from synth.engines.shapes.loops import Loop
 from synth.model import polynomials, wp
 from synth.model.recursion import Recursion
-from synth.model.system import ENTRY, System, integrated
+from synth.model.system import ENTRY, Location, Outcome, System, always, integrated
 from synth.proof.recursion.formulas import Column, Layout
+from synth.proof.smt import solver
 
 Slot = tuple[int, int]
 """A head, and 0 for its gain or the number of a measure."""
 Functions = Mapping[Slot, Expr]
 Step = Callable[[Column, int, int], Expr]
 BASE = ex.var(f"{UNKNOWN}base", "real")
+_SECONDS = 0.2
 _MOST_TERMS, _MOST_FORMS, _MOST_PATHS = 24, 3, 500
 
 
@@ -45,12 +47,31 @@ class Shape:
     split: bool = False
 
 
+def _settled(location: Location, invariant: Expr) -> Location:
+    """Without the tests whose answer is known, above all those that keep a `nat` from being negative."""
+
+    def settled(outcome: Outcome) -> Outcome:
+        known = location.domain & invariant & outcome.possible
+
+        def plain(e: Expr) -> Expr:
+            for atom, truth in itertools.product(ex.atoms(e), (ex.TRUE, ex.FALSE)):
+                if solver.solve(known & ex.ite(atom, ~truth, truth), _SECONDS).status == "unsat":
+                    e = ex.replace(e, atom, truth)
+            return e
+
+        updates = {name: plain(e) for name, e in outcome.updates.items()}
+        return replace(outcome, updates=updates, reward=plain(outcome.reward), worth=plain(outcome.worth))
+
+    return replace(location, actions=(always(map(settled, location.outcomes())),)) if location.actions else location
+
+
 class Program:
     """What the search knows of a recursive program. `flat` is its system without a stack."""
 
     def __init__(self, recursion: Recursion, flat: System, invariants: Sequence[Expr], claims: Sequence[Expr]) -> None:
         self.recursion, self.flat, self.invariants, self.claims = recursion, flat, invariants, claims
-        self.system = integrated(recursion.system, "closed")
+        places = map(_settled, recursion.system.locations, invariants)
+        self.system = integrated(replace(recursion.system, locations=tuple(places)), "closed")
         self.places = self.system.locations
         self.heads = [index for index in recursion.stepping if index not in recursion.resumed]
         self.exits = {end: self.places[end].variables for end in sorted({c.exit for c in recursion.calls.values()})}
@@ -107,8 +128,10 @@ class Program:
         found = (e for e in (*forms, *self._moving(head)) if e.sort == "int" and e.names - self.parameters - truths)
         return list(dict.fromkeys(found))[:_MOST_FORMS]
 
-    def _monomials(self, head: int, degree: int) -> list[Expr]:
-        variables = [ex.ONE, *self._moving(head)]
+    def _monomials(self, head: int, degree: int, beside: bool = False) -> list[Expr]:
+        """`beside` other terms, those variables are left out that a procedure hands back, such as counters."""
+        handed_back = {v.term for variables in self.exits.values() for v in variables if beside}
+        variables = [ex.ONE, *(x for x in self._moving(head) if x not in handed_back)]
         products = itertools.combinations_with_replacement(variables, degree)
         return [math.prod(factors, start=ex.ONE) for factors in products]  # type: ignore[call-overload]
 
@@ -139,8 +162,12 @@ class Program:
             found = [term for term in found if term.op in ("harmonic", "inv")]
         return [term for term in dict.fromkeys(found) if term.names <= {*self.places[head].names, BASE.data}]
 
-    def terms(self, head: int, shape: Shape) -> list[Expr]:
-        special = itertools.product(self._special(head, shape.kind), self._monomials(head, shape.beside))
+    def terms(self, head: int, shape: Shape, seen: Sequence[Expr] = ()) -> list[Expr]:
+        """The powers in the rewards, and those in some formulas that have been `seen`, are always among them."""
+        nodes = ex.walk([*seen, *(o.reward for o in self.places[head].outcomes())])
+        powers = [e for e in nodes if e.op == "pow" and e.names <= set(self.places[head].names)]
+        kinds = [*self._special(head, shape.kind), *powers]
+        special = itertools.product(kinds, self._monomials(head, shape.beside, beside=True))
         found = list(dict.fromkeys([*self._monomials(head, shape.degree), *(a * b for a, b in special)]))
         if len(found) > _MOST_TERMS:
             raise Unsupported("a template has too many terms")
@@ -177,10 +204,10 @@ class Summary:
             column[index] = [[measure.coefficient(e, names) for measure in self.bases[call.exit]] for e in values]
         return column
 
-    def template(self, slots: Sequence[Slot], shape: Shape, step: Step | None = None) -> dict[Slot, Expr]:
+    def template(self, slots: Sequence[Slot], shape: Shape, seen: Functions, step: Step | None = None) -> Functions:
         found, nothing = {}, self.column({}, step) if shape.split else {}
         for head, j in slots:
-            terms = enumerate(self.program.terms(head, shape))
+            terms = enumerate(self.program.terms(head, shape, list(seen.values())))
             found[head, j] = ex.total(ex.var(f"{UNKNOWN}{head}.{j}.{k:02}", "real") * term for k, term in terms)
             if shape.split:
                 own = (step or self.layout.step)(nothing, head, j)
@@ -188,14 +215,14 @@ class Summary:
         return found
 
     def templates(
-        self, slots: Sequence[Slot], options: Sequence[Shape], step: Step | None = None
+        self, slots: Sequence[Slot], options: Sequence[Shape], seen: Functions, step: Step | None = None
     ) -> Iterator[Functions]:
         """Those that differ."""
-        seen = []
+        earlier = []
         for shape in options:
             with contextlib.suppress(Unsupported):
-                if (found := self.template(slots, shape, step)) not in seen:
-                    seen.append(found)
+                if (found := self.template(slots, shape, seen, step)) not in earlier:
+                    earlier.append(found)
                     yield found
 
 
