@@ -83,6 +83,11 @@ def test_bounds_on_steps_time_and_the_long_run_hold_the_value_and_the_checker_ac
     assert_claims_of_both_kinds(draws.judge_all(kind, count))
 
 
+def test_summaries_enclose_the_values_of_recursive_programs():
+    tally = draws.judge_all("recursion", 4) + draws.judge_all("recursion-formulas", 2)
+    assert tally["chain", "true", "proved"] and tally["chain", "false", "refuted"] and tally["infer", "true", "proved"]
+
+
 @settings(max_examples=40)
 @given(programs.problems())
 def test_every_step_keeps_the_types_and_guards_that_the_rules_assume(problem):

@@ -73,7 +73,9 @@ def test_the_rest_sees_an_engine_only_through_its_entry():
 
 
 def test_the_reference_interpreter_shares_no_code_with_synth():
-    assert not imported(ROOT / "tests" / "hunt" / name for name in ("reference.py", "programs.py", "families.py"))
+    assert not imported(
+        ROOT / "tests" / "hunt" / name for name in ("reference.py", "programs.py", "families.py", "recursions.py")
+    )
 
 
 def test_the_wheel_alone_proves_zeroconf(tmp_path):

@@ -97,7 +97,8 @@ class Equations:
         self.steps, self.totals, count = steps, totals, len(CONSTANTS)
         self.unknowns: dict[State, dict[Key, int]] = {}
         for state, own in results.items():
-            self.unknowns[state] = {key: number for number, key in enumerate(dict.fromkeys([*totals, *own]), count)}
+            listed: list[Key] = [*totals, *own]
+            self.unknowns[state] = {key: number for number, key in enumerate(dict.fromkeys(listed), count)}
             count += len(self.unknowns[state])
         self.rows: list[list[Term]] = [[] for _ in CONSTANTS]
         self.losing: list[State] = []
@@ -111,8 +112,8 @@ class Equations:
 
     def _terms(self, moves: Moves) -> dict[Key, list[Term]]:
         terms: dict[Key, list[Term]] = defaultdict(list)
-        for key, amount in ((GAIN, moves.step.gain), (LOST, moves.step.lost)):
-            terms[key] += [(amount, ONE, ONE)] if amount else []
+        for total, amount in ((GAIN, moves.step.gain), (LOST, moves.step.lost)):
+            terms[total] += [(amount, ONE, ONE)] if amount else []
         terms[STEPS].append((Q(1), ENDLESS if moves.step.diverges else ONE, ONE))
 
         def go_on(chance: Q, factor: int, state: State) -> None:

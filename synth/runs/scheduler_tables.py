@@ -68,7 +68,7 @@ def _rows(task: Task, proof: PartProof) -> Iterator[tuple[str, int, str, int]]:
                 choice,
             )
         return
-    if isinstance(proof, Moments | Rounds):
+    if isinstance(proof, Moments | Rounds | RecursiveProof):
         return
     read = Reader(task, task.system)
     read, texts = (

@@ -1,6 +1,6 @@
 """Certificates that fail one obligation each. Nearly all would prove a false claim without it."""
 
-from forgeries import choices, formulas, lemmas, tables, timed, tools
+from forgeries import choices, formulas, lemmas, recursion, tables, timed, tools
 
 FORGERIES = [
     *formulas.side_conditions(),
@@ -27,4 +27,6 @@ FORGERIES = [
     *timed.averages(),
     *timed.weights(),
     *timed.nesting(),
+    *recursion.tables(),
+    *recursion.formulas(),
 ]

@@ -164,7 +164,7 @@ def test_notation_adds_no_loop_variable_or_path():
         ("nat x; proc f(): nat { return 1 } x := f( ) : 1/2 + 0 : 1/2", "f( )", "whether this call runs"),
         ("nat x; proc g() { x := 1 } proc f(): nat { g(); return 1 } x := x + f( )", "f( )", "writes 'x'"),
         ("nat j; nat a[2]; proc f(): nat { j := 1; return 1 } a[j] := f( )", "f( )", "writes 'j'"),
-        ("proc f() { g() } proc g() { f() } f()", "{ g", "unsupported: recursion"),
+        ("proc f() { {skip} [] {f()} } f()", "[]", "unsupported: `[]` beside recursion"),
         ("proc f() { f(); y := 1 } f()", "y :=", "unknown name 'y'"),
     ],
 )

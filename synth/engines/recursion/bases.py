@@ -16,7 +16,7 @@ from synth.base.rationals import Q
 Truths = Literal["apart", "true", "false"]
 """For a `bool`, the measures are its two values; or 1 and one of them, which suits bounds that are not exact."""
 _MOST_MEASURES = 12
-_POWERS = {
+_POWERS: dict[int, list[Mapping[int, Q | int]]] = {
     0: [{0: 1}],
     1: [{0: 1}, {0: -1, 1: 1}],
     2: [{0: 1}, {0: Q(-3, 2), 1: 2, 2: Q(-1, 2)}, {0: Q(1, 2), 1: -1, 2: Q(1, 2)}],
@@ -43,7 +43,7 @@ Bases = Mapping[int, Sequence[Measure]]
 def _factors(variable: Variable, degree: int, truths: Truths) -> list[tuple[Expr, int, Mapping[int, Q | int]]]:
     x = variable.term
     if variable.high is None or not degree:
-        return [(ex.power(x, ex.num(k)), k, weights) for k, weights in enumerate(_POWERS[degree])]  # type: ignore[misc]
+        return [(ex.power(x, ex.num(k)), k, weights) for k, weights in enumerate(_POWERS[degree])]
     if truths == "apart":
         return [(x, 0, {1: 1}), (1 - x, 0, {0: 1})]
     return (

@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from synth.algebra import expr as ex
-from synth.algebra.expr import Expr
 from synth.algebra.printing import show
 from synth.base.errors import Unsupported
 from synth.engines.analysis import pretty
@@ -59,8 +58,10 @@ class Candidate:
         sums = [(region, exact.sums(summary, one, setting(one)[1], scale.names)) for region, one in self.branches]
         if all(one is not None for _, one in sums):
             lower, step = setting(self.functions)
-            columns = lower, self.column, summary.column(exact.glued(sums), step)  # type: ignore[arg-type]
-            yield replace(proof, limit=limit, **dict(zip(("lower", "upper", "sums"), map(self._texts, columns))))
+            v = summary.column(exact.glued([(region, one) for region, one in sums if one is not None]), step)
+            yield replace(
+                proof, limit=limit, lower=self._texts(lower), upper=self._texts(self.column), sums=self._texts(v)
+            )
 
     def _proofs(self, side: Side) -> Iterator[Summaries]:
         measures = tuple(tuple(map(show, own)) for own in self.summary.layout.measures.values())

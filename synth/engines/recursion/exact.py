@@ -7,7 +7,7 @@ import itertools
 from collections.abc import Iterator, Sequence, Set
 
 from synth.algebra import expr as ex
-from synth.algebra import integration
+from synth.algebra import integration, intervals
 from synth.algebra.expr import Expr
 from synth.base.errors import Unsupported
 from synth.engines.equations import identities
@@ -35,9 +35,14 @@ Branches = list[tuple[Expr, Functions]]
 _MOST_COMPLETIONS = 3
 
 
+def _pinned(premise: Expr) -> set[str]:
+    box = intervals.implied(premise, {}) or {}
+    return {name for name, (low, high) in box.items() if low is not None and low == high}
+
+
 def _solved(
     summary: Summary, slots: Sequence[Slot], known: Functions, step: Step | None = None, fixed: Set[str] = frozenset()
-) -> Iterator[list[Functions]]:
+) -> Iterator[Sequence[Functions]]:
     """For each shape that has any, the ways to extend the known functions to some more slots, or replace them."""
     layout, parameters = summary.layout, summary.program.parameters | fixed
     for template in summary.templates(slots, SHAPES, known, step):
@@ -47,13 +52,14 @@ def _solved(
                 difference = (step or layout.step)(column, head, j) - template[head, j]
                 if any(integration.UNKNOWN in name for name in difference.names):
                     raise Unsupported("an expectation has no closed form")
-                found += identities.of(layout.premise(head), difference, parameters, summary.program.forms(head), set())
+                premise, forms = layout.premise(head), summary.program.forms(head)
+                found += identities.of(premise, difference, parameters, forms, _pinned(premise))
             options = ({**known, **filled(template, values)} for values in solving.solutions(found, parameters))
             if plausible := [one for one in options if not any(ex.lt(one[slot], 0) is ex.TRUE for slot in slots)]:
                 yield plausible
 
 
-def _least(options: list[Functions], slots: Sequence[Slot], admitted: Expr, parameters: Set[str]) -> Branches:
+def _least(options: Sequence[Functions], slots: Sequence[Slot], admitted: Expr, parameters: Set[str]) -> Branches:
     """Each solution where it is the least one that is not negative. That may depend on the parameters alone."""
     sizes = [ex.total(one[slot] for slot in slots) for one in options]
     if len(options) == 1 or any(size.names - parameters for size in sizes):

@@ -92,8 +92,8 @@ class _Component:
                 break
             moved = [max(Q(0), _rounded(own + Q(float(d)) * scale, self.bits + 16)) for own, d in zip(x, step)]
             top = max(moved[1:]) or 1
-            sizes = [max(float(one / top), _TINY) for one in moved]
-            direction = solve([0, *sizes[1:]])
+            sizes = [0, *(max(float(one / top), _TINY) for one in moved[1:])]
+            direction = solve(sizes)
             if not all(0.5 < d / size < _WORST_CONDITION for d, size in zip(direction[1:], sizes[1:])) or not any(
                 moved[1:]
             ):
@@ -111,9 +111,9 @@ class _Component:
         x = [Q(1), *(rationals.simplest(one * (1 - reach), one * (1 + reach)) for one in self.point[1:])]
         return None if any(self.residual(x)) else x
 
-    def _shifted(self, sign: int) -> Iterator[list[Any]]:
+    def _shifted(self, sign: int, slack: Any = 0) -> Iterator[list[Any]]:
         residuals = zip(self.residual(self.point), self.point)
-        least = max(Q(1, 2**self.bits), *(abs(r) / x for r, x in residuals if x))
+        least = max(slack, Q(1, 2**self.bits), *(abs(r) / x for r, x in residuals if x))
         for factor in _WIDENINGS:
             moved = (max(Q(0), x + sign * factor * least * d) for x, d in zip(self.point[1:], self.direction[1:]))
             yield [Q(1), *(_rounded(x, self.bits + 16, sign > 0) for x in moved)]
@@ -127,7 +127,7 @@ class _Component:
                 shares = (Q(float(one / min(v[1:]))) for one in v)
                 yield [rationals.simplest(s * (1 - _WEIGHT_TOLERANCE), s * (1 + _WEIGHT_TOLERANCE)) for s in shares]
 
-    def lower(self) -> tuple[list[Any], list[Any]]:
+    def lower(self, slack: Any) -> tuple[list[Any], list[Any]]:
         """With its weights."""
         infinite, members = [Q(1)] + [INFINITY] * self.size, set(range(1, self.size + 1))
         if self.endless:
@@ -137,7 +137,7 @@ class _Component:
         for v in self._weights([Q(0)] * len(infinite) if exact is infinite else exact) if exact else ():
             if exact and all(exact) and is_below(self.rows, members, exact, v):
                 return exact, v
-        for x in self._shifted(-1):
+        for x in self._shifted(-1, 0 if self.linear else slack):
             if is_below(self.rows, members, x, self.direction):
                 return x, self.direction
         return [Q(1)] + [Q(0)] * self.size, self.direction
@@ -155,10 +155,14 @@ class _Component:
 
 
 class Solution:
-    """The columns of a table, with the constants at their start. `bits` is the precision of numbers that are long."""
+    """The columns of a table, with the constants at their start. `bits` is the precision of numbers that are long.
 
-    def __init__(self, equations: Equations, bits: int) -> None:
-        self.rows, self.bits = equations.rows, bits
+    Lower bounds on irrational probabilities yield a share `slack`. A gain that is infinite then has a large lower bound
+    which doubles can find.
+    """
+
+    def __init__(self, equations: Equations, bits: int, slack: Any = 0) -> None:
+        self.rows, self.bits, self.slack = equations.rows, bits, slack
         count = len(self.rows) - len(CONSTANTS)
         self.lower, self.weights = [*CONSTANTS, *[Q(0)] * count], [Q(1)] * len(self.rows)
         self.upper = list(self.lower)
@@ -176,7 +180,7 @@ class Solution:
         if not is_cyclic:
             self.lower[members[0]] = _rounded(value(self.rows[members[0]], self.lower), self.bits)
             return
-        bounds, weights = _Component(self.rows, members, self.lower, self.bits).lower()
+        bounds, weights = _Component(self.rows, members, self.lower, self.bits).lower(self.slack)
         for row, bound, weight in zip(members, bounds[1:], weights[1:]):
             self.lower[row], self.weights[row] = bound, weight
 

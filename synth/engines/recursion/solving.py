@@ -105,9 +105,10 @@ def solutions(identities: Sequence[Expr], parameters: Set[str]) -> list[dict[str
     for solved in itertools.islice(system.solutions(system.rows), _MOST_SOLUTIONS):
         values = dict.fromkeys(system.names.values(), ex.ZERO)
         for name, top, bottom in reversed(solved):
-            if (divisor := pretty.arithmetic(ex.substitute(bottom, values))) is ex.ZERO:
+            top, bottom = (pretty.arithmetic(ex.substitute(e, values)) for e in (top, bottom))
+            if bottom is ex.ZERO and top is not ex.ZERO:
                 break
-            value = ex.substitute(top, values) / divisor
+            value = top / bottom
             values[name] = value if value.inexact else pretty.arithmetic(value)
             if name == BASE.data and values[name] in (ex.ZERO, ex.ONE):
                 break

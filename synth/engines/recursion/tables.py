@@ -26,8 +26,9 @@ from synth.proof.certificate import SummaryTable
 from synth.proof.recursion import tables
 from synth.report.explanations import Explanation
 
-_FIRST_WORK, _GROWTH = 4_000, 4
+_FIRST_WORK, _GROWTH = 20_000, 4
 _WORK_FOR_A_PROBE = 300_000
+_SLACK = rationals.Q(1, 10**11)
 _BITS, _BITS_FOR_EXACTNESS = 96, (640, 20_000)
 _MOST_TERMS_FOR_EXACTNESS = 200_000
 
@@ -50,7 +51,7 @@ class _Run:
     def __init__(self, context: Context, recursion: Recursion, sample: Sample) -> None:
         self.context, self.sample, self.entries = context, sample, sample.starts.entries()
         self.explorer = Explorer(recursion, self.entries)
-        self.tight = self.exact = False
+        self.tight = self.exact = self.unbounded = False
 
     @property
     def done(self) -> bool:
@@ -64,7 +65,7 @@ class _Run:
             return None
         return {"safety": texts, "ceiling": tails.ceiling(self.context, texts)}
 
-    def solve(self, bits: int, steps: bool = False) -> int:
+    def solve(self, bits: int, steps: bool = False, slack: Any = 0) -> int:
         """Submits what the table shows, and returns the number of its terms."""
         context, explorer = self.context, self.explorer
         if (
@@ -73,11 +74,12 @@ class _Run:
             return 0
         table = SummaryTable((), (), (), (), (), (), LISTING, steps=steps, **beyond)
         equations = Equations(explorer.steps, explorer.results, tables.totals(table))
-        solution = newton.Solution(equations, bits)
+        solution = newton.Solution(equations, bits, slack)
         ceiling = INFINITY if table.ceiling is None else rationals.from_ratio(table.ceiling)
         bounds = tables.bounds(equations, solution.lower, solution.upper, ceiling)
         values = {side: [bounds[side][ENTRY, entry] for entry in self.entries] for side in SIDES}
         pairs, precision = list(zip(*values.values())), rationals.Q(context.job.precision) * 9 / 10
+        self.unbounded = any(high == INFINITY for _, high in pairs)
         self.exact = all(low == high for low, high in pairs)
         self.tight = all(low == high or high <= low * (1 + precision) for low, high in pairs if low < INFINITY)
         kind, facts = findings.supported(context, self.sample, cast(Solved, _Values(values)))
@@ -87,7 +89,9 @@ class _Run:
                 facts=facts,
                 states=tuple(" ".join(_texts((index, *state))) for index, state in explorer.results),
                 results=tuple(tuple(" ".join(_texts(one)) for one in own) for own in explorer.results.values()),
-                **{name: _texts(getattr(solution, name)[len(CONSTANTS) :]) for name in ("lower", "upper", "weights")},
+                lower=_texts(solution.lower[len(CONSTANTS) :]),
+                upper=_texts(solution.upper[len(CONSTANTS) :]),
+                weights=_texts(solution.weights[len(CONSTANTS) :]),
             )
             told = [Explanation(f.side, "chain", "a table of summaries", states=len(table.states)) for f in facts]
             if (rejection := context.submit(kind, table, told)) is not None:
@@ -99,6 +103,9 @@ class _Run:
         """For a closed table whose bounds have not met."""
         if not self.done and not self.context.system.has_rewards and terms < _MOST_TERMS_FOR_EXACTNESS:
             self.solve(bits, steps=True)
+        if not self.done and self.unbounded:
+            self.solve(bits, slack=_SLACK)
+            return
         for more in _BITS_FOR_EXACTNESS:
             if not self.done and terms * more < _MOST_TERMS_FOR_EXACTNESS * _BITS_FOR_EXACTNESS[0]:
                 self.solve(max(bits, more))
@@ -115,6 +122,8 @@ class _Run:
                 terms = self.solve(bits)
                 if explorer.closed:
                     self._sharpen(terms, bits)
+                if explorer.closed and not self.done and self.sample.whole and context.job.mode == "bound":
+                    context.note("standstill", "the table is complete, and its bounds come no closer", "summary table")
                 return
             context.note("help", "")
             if is_full or work == _FIRST_WORK + 2 * len(self.entries) or self._can_close_in():

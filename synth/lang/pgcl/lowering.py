@@ -393,4 +393,5 @@ class Lowering:
             passing = self.relevance.arguments(call), self.relevance.stores(call)
             calls[self.places[call]] = recursion.Call(entry, end, resume, *passing)
         owners = [None, *map(self.owners.get, self.places), *self.frames.values(), *map(self.owners.get, self.calls)]
-        return recursion.Recursion(system, calls, tuple(frame and self.places[frame.exit] for frame in owners))
+        exits = (None if frame is None else self.places[frame.exit] for frame in owners)
+        return recursion.Recursion(system, calls, tuple(exits))

@@ -151,7 +151,7 @@ class Proof:
         pairs = zip(self.recursion.stepping, texts or ())
         return {index: [[self._at(index, text) for text in entry] for entry in own] for index, own in pairs}
 
-    def _below(self, name: str, index: int, left: Expr, right: Expr) -> Obligation:
+    def below(self, name: str, index: int, left: Expr, right: Expr) -> Obligation:
         return at_most(name, self.read.system.locations[index].name, self.layout.premise(index), left, right)
 
     def _entries(self) -> Iterator[tuple[int, int]]:
@@ -162,7 +162,7 @@ class Proof:
         callers = {call.resume: index for index, call in self.recursion.calls.items()}
         for index, j in self._entries():
             for e in column[index][j]:
-                yield self._below("a summary is non-negative", callers.get(index, index), ex.ZERO, e)
+                yield self.below("a summary is non-negative", callers.get(index, index), ex.ZERO, e)
 
     def _ranks(self) -> Iterator[Obligation]:
         stepping, level = self.recursion.stepping, set(self.proof.level)
@@ -182,24 +182,24 @@ class Proof:
         yield from self._signs(h)
         for index, j in self._entries():
             sides = layout.function(h, index, j), layout.step(h, index, j)
-            yield self._below("the lower summaries are inductive", index, *sides)
+            yield self.below("the lower summaries are inductive", index, *sides)
         yield from self._ranks()
         if level := level.intersection(self.proof.level):
             v, u = self._column(self.proof.sums), self._column(self.proof.upper)
             yield from self._signs(v)
             for index, j in self._entries():
                 covered = layout.function(h, index, j) + layout.spread(v, h, u, level, index, j)
-                yield self._below("the sums cover the lower summaries", index, covered, layout.function(v, index, j))
+                yield self.below("the sums cover the lower summaries", index, covered, layout.function(v, index, j))
 
     def obligations(self, start: Expr) -> Iterator[Obligation]:
         layout = self.layout
         for index, own in layout.measures.items():
-            yield from (self._below("a measure is non-negative", index, ex.ZERO, g) for g in own)
+            yield from (self.below("a measure is non-negative", index, ex.ZERO, g) for g in own)
         if self.proof.upper is not None:
             yield from self._signs(u := self._column(self.proof.upper))
             for index, j in self._entries():
                 sides = layout.step(u, index, j), layout.function(u, index, j)
-                yield self._below("the upper summaries are inductive", index, *sides)
+                yield self.below("the upper summaries are inductive", index, *sides)
         if self.proof.lower is not None:
             yield from self._lower()
         yield from safety.obligations(self.flat, start, self.safety)

@@ -144,7 +144,7 @@ def check(task: Task, recursion: Recursion, table: SummaryTable, goals: Sequence
     proved = bounds(equations, lower, upper, INFINITY if table.ceiling is None else rationals.from_ratio(table.ceiling))
 
     def values(side: Side, states: list[tuple[Any, ...]]) -> list[Any]:
-        require(all((ENTRY, state) in proved[side] for state in states), "the table holds every initial state")
+        require(all((ENTRY, state) in proved[side] for state in states), "the table has each initial state")
         return [proved[side][ENTRY, state] for state in states]
 
     borders.check_goals(task, goals, table.safety is not None, values)
