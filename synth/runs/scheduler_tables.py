@@ -22,6 +22,7 @@ from synth.proof.certificate import (
     PackedTable,
     Park,
     PartProof,
+    RecursiveProof,
     Rounds,
 )
 from synth.proof.obligations import Reader

@@ -126,12 +126,12 @@ class _Run:
                     context.note("standstill", "the table is complete, and its bounds come no closer", "summary table")
                 return
             context.note("help", "")
-            if is_full or work == _FIRST_WORK + 2 * len(self.entries) or self._can_close_in():
+            if work == _FIRST_WORK + 2 * len(self.entries) or self._can_close_in():
                 self.solve(bits)
             if self.done:
                 return
             if is_full:
-                cause = f"the table of summaries has reached its limit at {len(explorer.results):,} states"
+                cause = f"the table of summaries has reached its limit, at {len(explorer.results):,} states"
                 context.note("standstill" if self.sample.whole else "obstacle", cause, "summary table")
                 return
             work *= _GROWTH
