@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 from synth.algebra import expansions, primitives
 from synth.algebra import expr as ex
@@ -34,7 +35,7 @@ def average(e: Expr, draw: Draw, earlier: Sequence[Draw] = ()) -> Expr:
         low, high = (draw.valid[0], draw.valid[1] + 1) if draw.parameters else (ex.ZERO, ex.ONE)
         found = area.over(e, low, high) / (high - low)
     valid = ex.conj(area.needs)
-    if valid is ex.FALSE or any(other.term.data in valid.names for other in earlier):
+    if valid is ex.FALSE or any(other.term.data in valid.names | area.read_by_unknowns for other in earlier):
         raise Unsupported(f"the mean of a power of a {draw.law} sample may be infinite")
     return found if valid is ex.TRUE else ex.ite(valid, found, ex.var(f"{NO_MEAN}{next(_fresh)}", "real"))
 
@@ -75,6 +76,8 @@ class _Area:
     def __init__(self, draw: Draw) -> None:
         self.draw, self.name, self.discrete = draw, draw.term.data, draw.term.sort == "int"
         self.needs: list[Expr] = []
+        self.read_by_unknowns: frozenset[str] = frozenset()
+        """An unknown sum stands for one number, so it must not vary with an earlier draw."""
         self.rising: dict[tuple[Expr, Expr], bool] = {}
         """For pairs of conditions `0 < slope` and `slope < 0`, of which one holds in the case at hand: the first?"""
 
@@ -100,12 +103,38 @@ class _Area:
         self.needs += [ex.lt(-1, ratio) & ex.lt(ratio, 1)] if high is None else []
         return primitives.power_sum(polynomial, ratio, low, high, self.needs) * chance
 
+    def _quotient(self, e: Expr, inverse: Expr, low: Any, high: Any) -> Expr:
+        """For a divisor `m = +-t + b`, by division with a remainder. `harmonic(m - 1) + harmonic(-m)` sums `1/m`."""
+        divisor, t, mark = inverse.args[0], self.draw.term, ex.var(f"inverse{UNKNOWN}", "real")
+        rest, *above = expansions.coefficients(ex.replace(e, inverse, mark), mark.data)
+        offset, *slope = expansions.coefficients(divisor, self.name)
+        if len(above) != 1 or slope not in ([ex.ONE], [ex.num(-1)]) or divisor.sort != "int":
+            raise Unsupported("a sample occurs in a divisor, so its mean has no exact form")
+        total = ex.ZERO
+        for shape, polynomial in expansions.expansion(above[0], self.name).items():
+            in_divisor = expansions.value(polynomial, (t - offset) * slope[0])
+            remainder, *quotient = expansions.coefficients(in_divisor, self.name)
+            factor = ex.power(shape.base, t) if shape.argument is None else ex.harmonic(shape.argument)
+            rest += ex.ite(ex.eq(divisor, 0), 0, factor * expansions.value(quotient, divisor))
+            if shape == expansions.PLAIN:
+                first, last = (
+                    ex.harmonic(m - 1) + ex.harmonic(-m) for m in (end + offset * slope[0] for end in (low, high))
+                )
+                total += remainder * slope[0] * (last - first)
+            else:  # this sum has no closed form, and matters only where it is not empty and has a remainder
+                self.read_by_unknowns |= (low.names | high.names | divisor.names | factor.names) - t.names
+                total += ex.ite(ex.lt(low, high), remainder * ex.var(f"{NO_MEAN}{next(_fresh)}", "real"), 0)
+        return total + self.over(rest, low, high)
+
     def over(self, e: Expr, low: End, high: End) -> Expr:
         """The part of the expectation from `low <= t < high`, given that `low <= high`. A uniform weight is 1."""
         if e is ex.ZERO or (low is high and low is not None):
             return ex.ZERO
         reading = ex.walk((e,), lambda node: self.name in node.names)
         if (atom := next((node for node in reading if node.op in ex.COMPARISONS), None)) is None:
+            divided = (node for node in ex.walk((e,), lambda node: self.name in node.names) if node.op == "inv")
+            if self.draw.law == "uniform" and self.discrete and (inverse := next(divided, None)) is not None:
+                return self._quotient(e, inverse, low, high)
             parts = expansions.expansion(e, self.name).items()
             self.needs += [~ex.eq(shape.base, 0) for shape, _ in parts]  # also where a power has seemed to cancel
             return ex.total(self._piece(shape, p, low, high) for shape, p in parts if any(c is not ex.ZERO for c in p))

@@ -54,6 +54,8 @@ def _column(returns, *inside):
 def formulas():
     spin, branching = Summaries(LOWER, ("true",) * 6, (("1",),)), Summaries(LOWER, ("true",) * 8, (("1",),))
     yield forge("the rank falls", _problem(SPIN, lower="1"), replace(spin, lower=_column("1", "1")))
+    falling = replace(spin, facts=UPPER, upper=_column("-1", "1"), ranks=(("1", "1", "0"),))
+    yield forge("the rank falls", _problem(SPIN, upper="-1"), falling)
     ranked = replace(branching, ranks=(("1", "0", "1", "0"),), level=((5, 5), (5, 7), (7, 5)))
     ones, sums = _column("1", "1", "1"), _column("9", "20", "1")
     greatest = replace(ranked, lower=ones, upper=ones, sums=sums)

@@ -63,15 +63,21 @@ class Candidate:
                 proof, limit=limit, lower=self._texts(lower), upper=self._texts(self.column), sums=self._texts(v)
             )
 
+    @property
+    def _ranks(self) -> tuple[tuple[str, ...], ...]:
+        stepping = self.program.recursion.stepping
+        return tuple(tuple(show(rank[index]) for index in stepping) for rank in ranks_of(self.program).ranks)
+
     def _proofs(self, side: Side) -> Iterator[Summaries]:
         measures = tuple(tuple(map(show, own)) for own in self.summary.layout.measures.values())
         proof = Summaries((), tuple(map(show, self.program.invariants[1:])), measures)
         if side == "upper":
-            yield replace(proof, upper=self._texts(self.column))
+            # Ranks spare the solver the signs of the summaries, which are hard to see beside harmonic numbers.
+            is_hard = any(e.inexact and e.names for e in self.functions.values()) and not ranks_of(self.program).level
+            yield replace(proof, upper=self._texts(self.column), ranks=self._ranks if is_hard else ())
             return
         found = ranks_of(self.program)
-        ranks = tuple(tuple(show(rank[i]) for i in self.program.recursion.stepping) for rank in found.ranks)
-        proof = replace(proof, lower=self._texts(self.column), ranks=ranks, level=tuple(sorted(found.level)))
+        proof = replace(proof, lower=self._texts(self.column), ranks=self._ranks, level=tuple(sorted(found.level)))
         if not found.level:
             yield proof
         elif "upper" in self.sides:

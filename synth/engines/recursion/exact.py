@@ -7,7 +7,7 @@ import itertools
 from collections.abc import Iterator, Sequence, Set
 
 from synth.algebra import expr as ex
-from synth.algebra import integration, intervals
+from synth.algebra import intervals
 from synth.algebra.expr import Expr
 from synth.base.errors import Unsupported
 from synth.engines.equations import identities
@@ -24,6 +24,7 @@ SHAPES = tuple(
         (1, "powers", 0),
         (2, "", 0),
         (1, "catalogue", 1),
+        (1, "quotients", 0),
         (1, "powers", 1),
         (3, "", 0),
         (2, "catalogue", 2),
@@ -50,8 +51,6 @@ def _solved(
             column, found = summary.column({**known, **template}, step), []
             for head, j in slots:
                 difference = (step or layout.step)(column, head, j) - template[head, j]
-                if any(integration.UNKNOWN in name for name in difference.names):
-                    raise Unsupported("an expectation has no closed form")
                 premise, forms = layout.premise(head), summary.program.forms(head)
                 found += identities.of(premise, difference, parameters, forms, _pinned(premise))
             options = ({**known, **filled(template, values)} for values in solving.solutions(found, parameters))

@@ -16,6 +16,7 @@ from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
 from synth.base.errors import Unsupported
 from synth.engines import shapes
+from synth.engines.analysis import pretty
 from synth.engines.analysis.cells import UNKNOWN
 from synth.engines.recursion.bases import Bases
 from synth.engines.shapes.loops import Loop
@@ -32,6 +33,7 @@ Step = Callable[[Column, int, int], Expr]
 BASE = ex.var(f"{UNKNOWN}base", "real")
 _SECONDS = 0.2
 _MOST_TERMS, _MOST_FORMS, _MOST_PATHS = 24, 3, 500
+_simplified = functools.cache(pretty.simplified)
 
 
 @dataclass(frozen=True)
@@ -155,6 +157,9 @@ class Program:
             found = [term for term in self._hints(head) if not ex.is_affine(term)]
         elif kind == "logarithms":
             found = [ex.log(ex.maximum(form * sign, 1), ex.num(2)) for form in self.forms(head)[:1] for sign in (1, -1)]
+        elif kind == "quotients":
+            harmonics = [term for term in self._special(head, "catalogue") if term.op == "harmonic"][:1]
+            found = [e for term in harmonics for e in (term, term / term.args[0], ex.inv(term.args[0]))]
         elif kind == "catalogue":
             loop = Loop(self.flat, list(self.flat.loops), self.bare.premise(head) & ~self.plain(head))
             with contextlib.suppress(Unsupported):
@@ -210,8 +215,9 @@ class Summary:
             terms = enumerate(self.program.terms(head, shape, list(seen.values())))
             found[head, j] = ex.total(ex.var(f"{UNKNOWN}{head}.{j}.{k:02}", "real") * term for k, term in terms)
             if shape.split:
-                own = (step or self.layout.step)(nothing, head, j)
-                found[head, j] = ex.ite(self.program.plain(head), own, found[head, j])
+                plain = self.program.plain(head)
+                own = _simplified((step or self.layout.step)(nothing, head, j), self.layout.premise(head) & plain)
+                found[head, j] = ex.ite(plain, own, found[head, j])
         return found
 
     def templates(

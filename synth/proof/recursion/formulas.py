@@ -13,6 +13,8 @@ call as `sum of c_i * d_i` plus the true expectation of `d` after it. Tuples of 
 each edge, but for some `level` ones, along which none rises. By induction on the ranks, only those count in `L`. Then
 `v >= 0` with `v >= h + L v` bounds the sum of all `L^k d`, each of which is at least `d`, so `d = 0`. In `L v`, the
 upper column bounds the true expectation.
+
+If there are ranks and no edge is level, induction on them gives either side, and only the `c_i` need a sign.
 """
 
 from __future__ import annotations
@@ -160,8 +162,9 @@ class Proof:
     def _signs(self, column: Column) -> Iterator[Obligation]:
         """Coefficients are judged at their call, since that uses them even where it never returns."""
         callers = {call.resume: index for index, call in self.recursion.calls.items()}
+        by_depth = self.proof.ranks and not self.proof.level
         for index, j in self._entries():
-            for e in column[index][j]:
+            for e in column[index][j] if index in callers or not by_depth else ():
                 yield self.below("a summary is non-negative", callers.get(index, index), ex.ZERO, e)
 
     def _ranks(self) -> Iterator[Obligation]:
@@ -183,7 +186,6 @@ class Proof:
         for index, j in self._entries():
             sides = layout.function(h, index, j), layout.step(h, index, j)
             yield self.below("the lower summaries are inductive", index, *sides)
-        yield from self._ranks()
         if level := level.intersection(self.proof.level):
             v, u = self._column(self.proof.sums), self._column(self.proof.upper)
             yield from self._signs(v)
@@ -200,6 +202,8 @@ class Proof:
             for index, j in self._entries():
                 sides = layout.step(u, index, j), layout.function(u, index, j)
                 yield self.below("the upper summaries are inductive", index, *sides)
+        if self.proof.ranks or self.proof.lower is not None:
+            yield from self._ranks()
         if self.proof.lower is not None:
             yield from self._lower()
         yield from safety.obligations(self.flat, start, self.safety)
