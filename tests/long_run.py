@@ -16,7 +16,7 @@ from synth.search import workers
 _SHARES = {"programs": 15, "choices": 10, "queries": 10, "inference": 4, "families": 3, "disguises": 1, "births": 2}
 _SHARES |= {"prism": 7, "prism-mdp": 8, "paths": 12, "properties": 10, "jani": 11, "jani-mdp": 7}
 _SHARES |= {"grammar": 20, "grammar-tables": 200, "grammar-offers": 100, "rates": 5, "rates-offers": 20}
-_SHARES |= {"times": 40, "queues": 10}
+_SHARES |= {"times": 40, "queues": 10, "filters": 20, "shapes": 4, "continuous": 4}
 _SHARES |= dict.fromkeys(draws.OPERATIONS, 300)
 """In per cent of `--problems`."""
 _DRAWS_A_WORKER, _OPERATIONS_SECONDS = 20, 30

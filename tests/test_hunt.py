@@ -83,6 +83,11 @@ def test_bounds_on_steps_time_and_the_long_run_hold_the_value_and_the_checker_ac
     assert_claims_of_both_kinds(draws.judge_all(kind, count))
 
 
+@pytest.mark.parametrize(("kind", "count"), [("filters", 12), ("shapes", 4), ("continuous", 4)])
+def test_bounds_on_filters_and_on_irrational_values_hold_them(kind, count):
+    assert draws.judge_all(kind, count).total() >= count / 2
+
+
 @settings(max_examples=40)
 @given(programs.problems())
 def test_every_step_keeps_the_types_and_guards_that_the_rules_assume(problem):

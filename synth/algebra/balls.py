@@ -59,6 +59,8 @@ def _evaluated(e: Any, known: dict[Any, Any]) -> Any:
                 known[e] = args[0] ** args[1]
             case "log":
                 known[e] = args[0].log() / args[1].log()
+            case "var":
+                raise Unsupported(f"'{e.data}' has no value here")
             case _:
                 known[e] = applied(e.op, args[0])
     return known[e]

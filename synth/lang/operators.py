@@ -228,6 +228,8 @@ class Operators:
         first, stage = len(terms.faults), len(self.nested)
         condition = ex.TRUE if states is None else self.condition(terms, states)
         initially = states is not None and condition is self.initial and len(self.nested) == stage
+        if initially and states and (self.problem.at or self.problem.assume):  # those narrow "init", and nothing else
+            initially = states.text in ('"init"', "initial") and states.text not in self.network.scope.variables
         if len(terms.faults) > first and condition is not self.initial:
             raise terms.error("unsupported: a division by a variable among the states of a filter", node)
         if kind.startswith("print"):
@@ -236,6 +238,8 @@ class Operators:
                 return terms.value(inner)
             kind, initially = "range", False  # even the initial states are listed
         if self.network.scope.parameters:  # each value of the parameters is a model of its own
+            if self.among is not None:
+                raise terms.error("unsupported: a nested filter in a model with parameters", node)
             if condition is not self.initial or not self._starts_in_one_state():
                 raise terms.error("unsupported: a filter over several states of a model with parameters", node)
             return as_number(terms.value(inner)) if kind in ("count", "sum", "avg") else terms.value(inner)
@@ -268,7 +272,10 @@ class Operators:
             around = self.filters[name]
             single = inner in self.thresholds or (inner.op == "var" and inner.data in self.parts)
             direct = single and around.among is None and not around.faults and not terms.faults and alone
-            if kind in ("range", "forall") or (direct and kind in ("min", "max", "exists", "state")):
+            movable = (
+                around.among is None or not terms.faults
+            )  # a fault outside the filter is one of the initial states
+            if (movable and kind in ("range", "forall")) or (direct and kind in ("min", "max", "exists", "state")):
                 value, among, terms.faults = inner, around.among, [*terms.faults, *around.faults]
                 del self.filters[name]
                 if inner in self.thresholds and kind in ("exists", "max"):

@@ -203,6 +203,7 @@ def check(certificate: Certificate, listener: Listener | None = None) -> list[Fa
     """Return the facts of a valid certificate, or raise `Rejected`."""
     with checking(listener=listener) as settle:
         question = tasks.load(problem := certificate.problem)
+        require(not problem.printing, "the problem is the one that its sentence states")
         if problem.at or problem.assume or problem.language == "pgcl":
             require(solver.solve(facts.admitted(question), 5).status != "unsat", "some initial state is admitted")
         for proof in certificate.proofs:

@@ -9,6 +9,7 @@ from typing import Any
 
 from synth.algebra import expr as ex
 from synth.algebra import intervals
+from synth.algebra.evaluation import evaluate
 from synth.algebra.expr import Expr
 from synth.base import rationals
 from synth.base.errors import Unsupported
@@ -266,6 +267,10 @@ class Known:
     def _follows(self, kind: Kind, fact: Fact, settle: Settle) -> None:
         question, among = self.question, self.formula.among
         listed = states(question, among)
+        require(listed or self.formula.value.sort == "bool", "the question has a value", "fails: a filter has no state")
+        if among is not None and question.faults:
+            undefined = ex.disj(fault.condition for fault in question.faults)
+            require(not any(evaluate(undefined, state or {}) for state in listed), "the claim is defined")
         if kind == "refute":
             state = (
                 facts.witness(question, fact)

@@ -42,6 +42,8 @@ def statement(question: Question, part: int | None = None) -> Statement:
     states = states or ("" if filtered else "from every initial state")
     states += f"{',' * bool(states)} where {question.constants}" if question.constants else ""
     states += ", under every scheduler" * any(task.system.optimum == "all" for task in question.tasks)
+    if problem.language != "pgcl" and problem.nondeterminism != "all":
+        states += f", with --nondeterminism {problem.nondeterminism}"
     states += ", with truncated subtraction" * (problem.subtraction == "truncated")
     claims: dict[Side, tuple[str, str, str | None]] = {}
     for side, claim in question.claims.items() if part is None else ():

@@ -17,6 +17,7 @@ FORGERIES = [
     *lemmas.switching(),
     *lemmas.counters(),
     *lemmas.windows(),
+    *timed.sentences(),
     *choices.traps(),
     *choices.named_choices(),
     *timed.kinds(),

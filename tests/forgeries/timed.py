@@ -207,3 +207,20 @@ def nesting():
         problem = prism(SWITCH, "P=? [F P>=1 [X n=1]]", upper="0", nested=nested)
         yield forge("each nested condition is decided as stated", problem, proof)
         yield forge("each nested condition is decided as stated", problem, replace(proof, parts=((), (never,))))
+
+
+def sentences():
+    """What is checked must be what is printed, and a text must mean the same wherever it is read."""
+    line = "dtmc module m x : [0..2] init 2; [] x>0 -> (x'=x-1); endmodule"
+    printing = prism(line, "filter(print, P=? [F x=1], x=0)", upper="0", at="x=2", printing=True)
+    never = exact((Fact("upper", "0"),), "0", "0")
+    yield forge("the problem is the one that its sentence states", printing, Combination(UPPER, ((never,),)))
+    yield forge("the question has a value", prism(line, "filter(range, x, false)", lower="7"), Combination(LOWER, ()))
+    yield forge("the claim is defined", prism(line, "filter(range, 1, true)", lower="1/x"), Combination(LOWER, ()))
+    births = "dtmc module m n : int; [] true -> (n'=n+1); endmodule rewards true : n; endrewards"
+    shadowed = Growth("2*(steps_taken - floor(steps_taken))*(n + 1)", "1")
+    yield forge(
+        "the claim follows",
+        prism(births, "R=? [I=9]", upper="0", constants="steps_taken=1/2"),
+        timed(UPPER, table(0, beyond=Beyond(NATURAL)), growth=shadowed),
+    )

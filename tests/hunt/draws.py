@@ -3,7 +3,7 @@
 import random
 from collections import Counter
 
-from hunt import engines, grammar, offers, rates, times
+from hunt import engines, filters, grammar, offers, rates, textbook, times
 from hunt.claims import AMPLE
 from hunt.operations import columns, forms, formulas, integrals, ranges, steps
 from hunt.operators import OutOfReach
@@ -39,6 +39,9 @@ CLAIMS = {
     "rates-offers": _claims(rates.cases, offers.around),
     "times": times.finite,
     "queues": times.queues,
+    "filters": filters.judge,
+    "shapes": textbook.shapes,
+    "continuous": textbook.continuous,
 }
 OPERATIONS = {
     "constructors": formulas.constructors,

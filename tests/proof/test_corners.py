@@ -154,3 +154,30 @@ def test_an_integer_in_irrational_form_is_not_taken_for_a_fraction():
 def test_a_comment_in_an_option_is_no_part_of_the_sentence():
     result = synth.prove("nat x; skip", post="1 #\n* 0", assume="x > 0 // or not", upper="0 # at most")
     assert result.claim.endswith("(1 * 0) <= 0 from every state with x > 0")
+
+
+COUNTDOWN = "dtmc module m x : [0..2]; [] x>0 -> (x'=x-1); endmodule init x>=1 endinit"
+
+
+@pytest.mark.parametrize(("states", "least"), [("x>=1", 1), ("x!=0", 1), ('"init"', 2)])
+def test_an_option_narrows_only_the_filter_that_says_init(states, least):
+    result = synth.bound(COUNTDOWN, property=f"filter(min, T=? [F x=0], {states})", at="x=2")
+    assert result.lower <= least <= result.upper < least + 0.1
+
+
+def test_a_filter_inside_a_path_is_not_read_in_the_current_state():
+    model = "dtmc const double p; module m x : [0..2]; [] x=0 -> p : (x'=1) + 1-p : (x'=2); endmodule"
+    formula = 'P>=1 [F x > filter(max, x, "init")]'
+    assert synth.prove(model, property=formula, const="p=1/2").proved
+    with pytest.raises(synth.InputError, match="nested filter"):
+        synth.prove(model, property=formula, assume="0 < p < 1")
+
+
+def test_a_fault_beside_a_filter_stays_one_of_the_initial_states():
+    formula = "filter(forall, x>=0, x<2) & 0*(1/(x-2))=0"
+    assert not synth.prove(COUNTDOWN, property=formula).proved
+
+
+def test_the_sentence_names_the_optimum_that_an_option_has_chosen():
+    model = "mdp module m n : [0..2]; [] n=0 -> (n'=1); [] n=0 -> (n'=2); endmodule"
+    assert synth.prove(model, property="P=? [F n=1]", lower=1, nondeterminism="max").claim.endswith("max")

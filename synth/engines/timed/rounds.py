@@ -50,7 +50,10 @@ class Search:
 
     def _headroom(self, choice: Choice, states: Array) -> str:
         """The least with which the roundings leave room for the precision."""
-        arrays, count = choice.region.explorer.arrays, float(choice.length) * choice.region.rates()[states].max()
+        arrays, count = (
+            choice.region.explorer.arrays,
+            float(min(choice.length, 10**100)) * choice.region.rates()[states].max(),
+        )
         terms = np.diff(arrays["starts"][: arrays["last"][states].max() + 1]).max()
         allowed = self.precision / (3 * (count + 100) * packed.relative_error(self.system, terms + 2))
         return next((f"1/{n}" for n in (64, 16, 4) if 2 + n < allowed), "1")

@@ -116,7 +116,7 @@ def bounds(task: Task, proof: Rounds) -> Values:
     horizon, weight = task.part.horizon(), ex.ONE
     assert horizon is not None
     if proof.growth is not None and not task.part.is_probability:
-        weight = Reader(task, task.system).at(horizon.phases[0].system.locations[HEAD], proof.growth.weight)
+        weight = Reader(task, first := horizon.phases[0].system).at(first.locations[HEAD], proof.growth.weight)
     given, legs = (replace(proof, facts=(), pauses=()), weight, task.part.is_probability), _legs(horizon, proof)
     key = shape((horizon.clock, [phase.system for phase in horizon.phases], horizon.last, *given))
     kept = next((one for own, one in _latest if own == key and one.legs == legs[: len(one.legs)]), None)
