@@ -16,7 +16,6 @@ from synth.base import rationals
 from synth.base.errors import Unsupported
 from synth.engines.analysis import schedulers
 from synth.engines.context import Context
-from synth.engines.shapes import powers
 from synth.lang.problem import SIDES
 from synth.model import wp
 from synth.model.system import END
@@ -66,6 +65,7 @@ def _tails(
     from synth.engines.cegis.settings import Setting
     from synth.engines.cegis.side_conditions import texts
     from synth.engines.cegis.templates import Template, by_conditions
+    from synth.engines.shapes import powers
 
     setting = Setting(context, tuple(context.safety.invariants), cegis.Effort(), scheduler=scheduler)
     loop, aim = setting.loop, specifications.Aim("bound", Goal("upper", facts.constant(0), context.admitted))

@@ -68,6 +68,8 @@ class _Thinning:
         points: list[tuple[float, float, int]] = []
         states, digits, wanted = _FIRST_STATES, 0.0, 0.3 - math.log10(self.run.job.precision)
         while len(points) < _MOST_TABLES and self.grown(states, digits):
+            if most < math.inf and not self.explorer.flow[machine.EARNED]:
+                return None  # no likely run has come to the goal
             solved = self.solved()
             if min(solved.values["lower"]) <= 0 or max(solved.values["upper"]) == 1 or solved.escape > 0.99:
                 states = 3 * solved.states  # the value may be 0 or 1, which only the whole graph shows

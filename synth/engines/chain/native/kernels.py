@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import functools
 import sys
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
@@ -24,6 +25,7 @@ Singles: TypeAlias = np.ndarray
 Function = TypeVar("Function", bound=Callable[..., Any])
 _ELEMENTS = {"Longs": "i8", "Ints": "i4", "Flags": "u1 b1", "Doubles": "f8", "Singles": "f4"}
 _SCALARS: dict[str, Any] = {"int": ctypes.c_int64, "None": ctypes.c_int64, "float": ctypes.c_double}
+_LOADING = threading.Lock()
 
 
 def prefetch(element: object) -> None:
@@ -82,7 +84,8 @@ def kernel(function: Function) -> Function:
     @functools.cache
     def loaded() -> Any:
         signature = ctypes.CFUNCTYPE(_SCALARS[result], *(_SCALARS.get(kind, ctypes.c_void_p) for kind in kinds))
-        return signature(_library(function.__module__).get_function_address(function.__name__))
+        with _LOADING:  # a second copy of a library would free the first
+            return signature(_library(function.__module__).get_function_address(function.__name__))
 
     def operand(value: Any, kind: str) -> Any:
         if kind in _SCALARS:

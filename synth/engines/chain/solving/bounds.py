@@ -16,6 +16,8 @@ from synth.lang.problem import Side
 from synth.model.system import System
 from synth.proof.tables import packed
 
+_FEW = 400
+
 
 @dataclass(frozen=True)
 class Column:
@@ -72,6 +74,12 @@ class Optimum:
         if len(entries) == 1 and not best and (self.border.any() or self.graph.marked(SHORT | DIVERGES).any()):
             return False
         return bool(np.any(self.certain[entries] >= 0))
+
+    def needs_no_start(self) -> bool:
+        """Whether each component is eliminated, so that the two sides share nothing and can be solved at once."""
+        if np.diff(self.graph.components[1]).max(initial=0) > _FEW:
+            return False
+        return self.maximum or not (self.system.must_end and self.end_components[0].any())
 
     def _infinite_maximum(self, x: Array, policy: Array) -> None:
         graph, (inner, _) = self.graph, self.end_components

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +21,7 @@ from synth.proof.tables import seam
 from synth.proof.tables.borders import Outside
 
 _QUICK_GRAPH = 300_000
+_WORTH_A_CORE = 100_000
 _ROUGH = 1e-3
 
 
@@ -61,13 +64,17 @@ class Chain:
         capped = self.is_probability and (self.closed or outside.at_most_one)
         worth_a_search = self.closed and (self.graph.size < _QUICK_GRAPH or not self.graph.is_acyclic)
         ones = self.is_probability and (exact_ones or worth_a_search) and optimum.any_certain(self.entries)
-        found: dict[Side, Column] = {
-            "lower": optimum.column("lower", self.outside_values(outside, "lower"), precision, ones=ones)
-        }
+        lower = functools.partial(optimum.column, "lower", self.outside_values(outside, "lower"), precision, ones=ones)
+        upper = functools.partial(optimum.column, "upper", beyond, precision, ones=ones and capped)
+        found: dict[Side, Column]
         if capped and not self.closed and beyond.min() == 1 and self._cannot_fail():
-            found["upper"] = Column(np.ones(self.graph.size), self.graph.first)
+            found = {"lower": lower(), "upper": Column(np.ones(self.graph.size), self.graph.first)}
+        elif self.graph.size > _WORTH_A_CORE and optimum.needs_no_start():
+            with ThreadPoolExecutor(1) as background:
+                pending = background.submit(upper)
+                found = {"lower": lower(), "upper": pending.result()}
         else:
-            found["upper"] = optimum.column("upper", beyond, precision, found["lower"], ones and capped)
+            found = {"lower": (start := lower()), "upper": upper(start)}
         if capped:
             np.minimum(found["upper"].values, 1, out=found["upper"].values)
         return found
