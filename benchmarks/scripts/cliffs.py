@@ -33,8 +33,14 @@ class Model:
     start: str = ""
 
     @property
+    def rest(self) -> str:
+        """The states without a command. They get a loop, since Storm pays no reward in a deadlock."""
+        return " & ".join(f"!({command.partition('->')[0]})" for command in self.commands)
+
+    @property
     def text(self) -> str:
-        lines = [self.kind, "module m", self.variables, *(f"[] {command};" for command in self.commands), "endmodule"]
+        lines = [self.kind, "module m", self.variables, *(f"[] {command};" for command in self.commands)]
+        lines += [f"[] {self.rest} -> true;" * (self.kind != "ctmc"), "endmodule"]
         lines += [f'label "goal" = {self.goal};', f'label "over" = ({self.goal}) | ({self.loss});']
         return "\n".join([*lines, "rewards true : 1; endrewards", f"init {self.start} endinit" * bool(self.start)])
 
