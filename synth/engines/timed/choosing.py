@@ -24,6 +24,7 @@ _FIRST_TOLERANCE, _LEAST_TOLERANCE = 1e-5, 1e-185
 _SHARE_OF_A_STATE = 1e-3
 _CHEAP, _WHOLE = 1e8, 8
 """A whole model is iterated at once up to this cost, and up to this many budgets if nothing else fits."""
+_SOON = 2e9
 _NEAR = 30
 """Tolerances within this factor give much the same table."""
 _EDGES_A_SECOND = 6e8
@@ -115,6 +116,9 @@ class Choice:
                 affordable, size = tolerance, len(states)
                 yield states
                 self.run.context.note("help", "")
+                if self.drifts.bounded and self._explores(_WHOLE * size) and self._cost() < min(budget, _SOON):
+                    yield from self._nearest()  # the value is faint, and further tables would cost more than all states
+                    return
             else:
                 too_fine = tolerance
         if not size:  # rough bounds are better than none
