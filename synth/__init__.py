@@ -11,11 +11,13 @@ if TYPE_CHECKING:
     from synth.api import bound, check, infer, prove
     from synth.proof.certificate import Certificate
     from synth.proof.recheck import CheckResult
+    from synth.report.estimates import Estimate
     from synth.report.explanations import Explanation
     from synth.report.results import Result
     from synth.runs.benchmarking import BenchRow, bench
     from synth.runs.difference import Difference, diff
     from synth.runs.rows import Row
+    from synth.runs.simulations import simulate
     from synth.runs.sweeps import sweep
 
 __version__ = "0.1.0"
@@ -24,6 +26,7 @@ __all__ = [
     "Certificate",
     "CheckResult",
     "Difference",
+    "Estimate",
     "Explanation",
     "InputError",
     "InternalError",
@@ -35,12 +38,15 @@ __all__ = [
     "diff",
     "infer",
     "prove",
+    "simulate",
     "sweep",
 ]
 _HOMES = (
     "api",
     "report.results",
     "report.explanations",
+    "report.estimates",
+    "runs.simulations",
     "runs.rows",
     "runs.sweeps",
     "runs.difference",

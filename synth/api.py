@@ -11,14 +11,14 @@ from synth.engines.job import Job
 from synth.proof.certificate import Certificate
 from synth.proof.recheck import CheckResult
 from synth.report.results import Result
-from synth.search import answering, recheck, requests
+from synth.search import diagnosis, recheck, requests
 from synth.search.requests import Formula, Input, Options
 
 
 def _run(job: Job, program: Input, certificate: Input | None) -> Result:
     if certificate is not None:
         files.require_writable(certificate, program)
-    result = answering.run(job)
+    result = diagnosis.run(job)
     if certificate is not None and result.certificate is not None:
         result.write_certificate(certificate)
     return result

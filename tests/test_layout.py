@@ -10,7 +10,7 @@ import pytest
 from support import ROOT, ZEROCONF
 
 TRUSTED = ["base", "algebra", "model", "lang", "proof"]
-LAYERS = [*TRUSTED, "report", "engines", "search", "runs", "api", "cli"]
+LAYERS = [*TRUSTED, "report", "engines", "simulation", "search", "runs", "api", "cli"]
 SOURCES = sorted((ROOT / "synth").rglob("*.py"))
 
 

@@ -13,32 +13,35 @@ from synth.cli import options, terminal
 _BENCH_HEADER = "task status verdict lower upper seconds MB states pieces cells counterexamples"
 
 
-@click.command()
+@click.command(cls=options.Command, epilog="synth bench benchmarks/suite.toml -k walk --out walks.csv")
 @click.argument("suite")
-@click.option("-k", "only", metavar="TEXT", default="", help="Only the tasks whose names hold this text.")
+@options.group(
+    "The tasks",
+    click.option("-k", "only", metavar="TEXT", default="", help="Only the tasks whose names hold this text."),
+    click.option(
+        "--size-limit",
+        "--max-states",
+        type=int,
+        default=10**6,
+        show_default=True,
+        help="For QVBS: the most states of an instance.",
+    ),
+    click.option("--timeout", type=float, default=60, show_default=True, help="Seconds for a task that sets none."),
+)
+@options.executor
 @click.option("--out", metavar="FILE", help="Save the rows as CSV, or as JSON Lines in a .jsonl file.")
 @click.option("--baseline", metavar="FILE", help="An earlier --out file. A task that does worse is a regression.")
 @click.option(
     "--slowdown", type=float, default=2, show_default=True, help="The factor in time, plus 1 s, that is a regression."
 )
-@click.option(
-    "--size-limit",
-    "--max-states",
-    type=int,
-    default=10**6,
-    show_default=True,
-    help="For QVBS: the most states of an instance.",
-)
-@click.option("--timeout", type=float, default=60, show_default=True, help="Seconds for a task that sets none.")
 @options.certificates
-@options.executor
 @options.as_json
 def bench(as_json: bool, **given: Any) -> int:
     """Run a TOML suite or a QVBS checkout against the known answers."""
     from synth.runs import benchmarking
 
     with terminal.status_line() as show:
-        found = benchmarking.bench(progress=lambda done, total: show(terminal.bar(done, total)), **given)
+        found = benchmarking.bench(progress=lambda done, total: show(terminal.tally(done, total)), **given)
     if as_json:
         click.echo(json.dumps({"rows": [row.to_dict() for row in found]}))
     else:

@@ -10,7 +10,7 @@ import click
 from synth.cli import options
 
 
-@click.command()
+@click.command(cls=options.Command, epilog="synth check walk.cert --program walk.pgcl")
 @click.argument("certificate")
 @click.option("--program", metavar="FILE", help="Fail unless the certificate is about this very file.")
 @click.option("--smtlib", metavar="DIR", help="Also write each obligation as an SMT-LIB script.")

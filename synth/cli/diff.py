@@ -12,7 +12,7 @@ from synth.base import rationals
 from synth.cli import options, terminal
 
 
-@click.command()
+@click.command(cls=options.Command, epilog='synth diff walk.pgcl --post "[n = 0]" --guard "0 < n < 5" --at n=3')
 @click.argument("file")
 @options.post
 @click.option("--guard", metavar="G", required=True, help="The other guard for the program's loop.")

@@ -12,14 +12,24 @@ import click
 
 import synth
 from synth.base.errors import InputError, InternalError
-from synth.cli import bench, check, diff, prove, sweep
+from synth.cli import bench, check, diff, prove, simulate, sweep
 
 BAD_INPUT, OWN_FAULT, INTERRUPTED = 2, 1, 130
 
 
 @click.group(
-    commands=[prove.prove, prove.bound, prove.infer, sweep.sweep, diff.diff, check.check, bench.bench],
+    commands=[
+        prove.prove,
+        prove.bound,
+        prove.infer,
+        simulate.simulate,
+        sweep.sweep,
+        diff.diff,
+        check.check,
+        bench.bench,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog='\b\nExample:\n  synth infer walk.pgcl --post 1 --assume "n >= 0"',
 )
 @click.version_option(synth.__version__, prog_name="synth")
 def command() -> None:

@@ -13,14 +13,14 @@ from synth.base import files
 from synth.base.errors import InputError
 from synth.cli import options, terminal
 from synth.engines.job import Job, Mode
-from synth.search import answering, requests
+from synth.search import diagnosis, requests
 
 
 def _one(
     job: Job, certificate: str | None, scheduler_out: str | None, as_json: bool, latex: bool, verbose: bool
 ) -> int:
     with terminal.status_line() as progress:
-        result = answering.run(job, progress)
+        result = diagnosis.run(job, progress)
     if certificate is not None and result.certificate is not None:
         result.write_certificate(certificate)
     terminal.warn(result.warnings)
@@ -38,11 +38,11 @@ def _one(
     return terminal.EXIT_CODES[result.verdict]
 
 
-def _whole_file(job: Job, names: list[str], certificate: str | None, as_json: bool) -> int:
+def _whole_file(job: Job, formulas: dict[str, str], certificate: str | None, as_json: bool) -> int:
     from synth.runs import property_files
 
     with terminal.status_line() as show:
-        found = property_files.run(job, names, certificate, lambda done, total: show(terminal.bar(done, total)))
+        found = property_files.run(job, formulas, certificate, lambda *counts: show(terminal.tally(*counts)))
     terminal.warn(list(dict.fromkeys(warning for row in found for warning in row.result.warnings)))
     if as_json:
         click.echo(json.dumps({"rows": [row.to_dict() for row in found]}))
@@ -53,13 +53,14 @@ def _whole_file(job: Job, names: list[str], certificate: str | None, as_json: bo
                 row.verdict,
                 *terminal.bounds(row.result),
                 f"{row.result.seconds:.2f}",
+                terminal.short(row.formula),
                 terminal.short(row.result.reason),
             ]
             for row in found
         ]
-        terminal.table(["property", "verdict", "lower", "upper", "seconds", "reason"], lines)
+        terminal.table(["property", "verdict", "lower", "upper", "seconds", "formula", "reason"], lines)
         for row in found:
-            terminal.states(row.result, f"{row.name}:")
+            terminal.details(row.result, row.name)
     verdicts = {row.verdict for row in found}
     return (
         2
@@ -83,19 +84,18 @@ def _run(
     **given: Any,
 ) -> int:
     lower, upper, side = given.pop("lower", None), given.pop("upper", None), given.pop("side", None)
-    given["properties"] = given["properties"] and Path(given["properties"])
     job = requests.for_sides(requests.job(mode, Path(file), cast(requests.Options, given), lower, upper), side)
     named = scheduler_out is not None
     job = replace(job, keep_proofs=certificate is not None or named, count_steps=named)
     if job.problem.properties is not None and job.problem.property is None:
         from synth.runs import property_files
 
-        if len(names := property_files.names(job)) > 1:
+        if len(formulas := property_files.formulas(job)) > 1:
             if scheduler_out or latex or lower or upper:
                 raise InputError(
                     "--lower, --upper, --latex and --scheduler-out are for one property: name it with --property"
                 )
-            return _whole_file(job, names, certificate, as_json)
+            return _whole_file(job, formulas, certificate, as_json)
     for path in filter(None, (certificate, scheduler_out)):
         files.require_writable(
             path, file, given["properties"], given["template"], certificate if path is scheduler_out else None
@@ -103,7 +103,10 @@ def _run(
     return _one(job, certificate, scheduler_out, as_json, latex, verbose)
 
 
-@click.command()
+@click.command(
+    cls=options.Command,
+    epilog='synth prove walk.pgcl --post 1 --assume "n >= 0" --lower "(1/2)^n" --certificate walk.cert',
+)
 @options.problem
 @options.claim
 @options.search
@@ -113,7 +116,12 @@ def prove(**given: Any) -> int:
     return _run("prove", **given)
 
 
-@click.command()
+@click.command(
+    cls=options.Command,
+    epilog="""synth bound walk.pgcl --post "[n = 0]" --at n=3
+synth bound queue.prism --property 'P=? [F "empty"]' --const arrive=0.6
+synth bound queue.prism queue.props""",
+)
 @options.problem
 @options.precision
 @options.search
@@ -123,7 +131,7 @@ def bound(**given: Any) -> int:
     return _run("bound", **given)
 
 
-@click.command()
+@click.command(cls=options.Command, epilog='synth infer walk.pgcl --post 1 --assume "n >= 0"')
 @options.problem
 @options.side
 @options.search

@@ -17,20 +17,27 @@ def _bounds(row: Any) -> Sequence[str]:
     return terminal.bounds(row) if row.lower_formula is None else (row.lower_formula, row.upper_formula)
 
 
-@click.command()
+@click.command(
+    cls=options.Command,
+    epilog='synth sweep walk.pgcl --post 1 --at n=3 --strengthen "n < M" --vary M=4..20 --out walk.csv --plot walk.png',
+)
 @options.problem
 @options.claim
 @options.precision
-@options.search
-@click.option(
-    "--vary",
-    metavar="NAME=VALUES",
-    multiple=True,
-    required=True,
-    help="M=4..20, M=10..100:10 or M=1,2,4. Repeat it for a grid.",
+@options.group(
+    "The grid",
+    click.option(
+        "--vary",
+        metavar="NAME=VALUES",
+        multiple=True,
+        required=True,
+        help="M=4..20, M=10..100:10 or M=1,2,4. Repeat it for a grid.",
+    ),
+    click.option("--infer", is_flag=True, help="Run infer at each point."),
 )
-@click.option("--infer", is_flag=True, help="Run infer at each point.")
 @options.side
+@options.search
+@options.executor
 @click.option("--out", metavar="FILE", help="Save the rows as CSV, or as JSON Lines in a .jsonl file.")
 @click.option("--force", is_flag=True, help="Start again, and replace the output file whatever it holds.")
 @click.option("--plot", metavar="FILE", help="Draw the bounds into a .png, .svg or .pdf file.")
@@ -38,15 +45,13 @@ def _bounds(row: Any) -> Sequence[str]:
     "--reference", metavar="[LABEL=]VALUE", help="A horizontal line in the plot. `infer` draws the inferred value."
 )
 @options.certificates
-@options.executor
 @options.as_json
 def sweep(file: str, as_json: bool, **given: Any) -> int:
     """Run prove, bound or infer at each point of a grid of constants."""
     from synth.runs import sweeps
 
-    given["properties"] = given["properties"] and Path(given["properties"])
     with terminal.status_line() as show:
-        found = sweeps.sweep(Path(file), progress=lambda done, total: show(terminal.bar(done, total)), **given)
+        found = sweeps.sweep(Path(file), progress=lambda done, total: show(terminal.tally(done, total)), **given)
     if as_json:
         click.echo(json.dumps({"rows": [row.to_dict() for row in found]}))
     else:

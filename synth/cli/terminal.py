@@ -13,7 +13,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from synth.report import numbers
+from synth.search import advice
+
 if TYPE_CHECKING:
+    from synth.report.estimates import Estimate
     from synth.report.explanations import Explanation
     from synth.report.results import Result
 
@@ -21,7 +25,7 @@ EXIT_CODES = {"proved": 0, "refuted": 3, "unknown": 4}
 _DIGITS = 13
 _REASON_WIDTH = 70
 _COLOURS = {"proved": "green", "refuted": "red", "unknown": "yellow"}
-_REASONS = {"proved": "Stopped here: {}.", "refuted": "In fact {}.", "unknown": "{}"}
+_REASONS = {"proved": "Stopped here: {}.", "refuted": "In fact {}.", "unknown": "{}."}
 _LONGEST = 300
 _MOST_PIECES = 24
 _QUIET_SECONDS = 1.0
@@ -53,9 +57,12 @@ def status_line() -> Iterator[Callable[[str], None]]:
             thread.join()
 
 
-def bar(done: int, total: int) -> str:
-    filled = 30 * done // max(1, total)
-    return f"[{'#' * filled}{'.' * (30 - filled)}] {done}/{total}"
+def bar(share: float, label: str = "") -> str:
+    return f"[{'#' * int(30 * share):.<30}] {label or f'{share:.0%}'}"
+
+
+def tally(done: int, total: int) -> str:
+    return bar(done / max(1, total), f"{done}/{total}")
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -100,21 +107,57 @@ def _proof(proof: Explanation, verbose: bool) -> None:
         _field("search", f"{proof.pieces} pieces, {proof.cells} cells, {proof.counterexamples} counterexamples from Z3")
 
 
-def states(outcome: Result, title: str = "") -> None:
-    """Those of a `print` filter."""
+def _lines(lines: Sequence[str]) -> None:
+    for line in lines:
+        click.echo(line)
+
+
+def _listings(outcome: Result, verbose: bool) -> None:
+    """A witness, and the states of a `print` filter."""
+    if outcome.path is not None:
+        _lines(["", *outcome.path.lines(verbose)])
     if outcome.states is not None:
-        click.echo(f"\n{title}" if title else "")
+        click.echo()
         shown = ([", ".join(f"{name}={x}" for name, x in row.state.items()), *bounds(row)] for row in outcome.states)
         table(["state", "lower", "upper"], list(shown))
 
 
+def details(outcome: Result, name: str) -> None:
+    """What has no room in the row of a table."""
+    if outcome.remarks or outcome.path is not None or outcome.states is not None:
+        _lines([f"\n{name}:", *outcome.remarks])
+        _listings(outcome, verbose=False)
+
+
+def _decimals(outcome: Result) -> str:
+    """Of the long fractions that the lines so far show, if there are any."""
+    text = f"{outcome.claim} {outcome.reason}"
+    ends = {side: value for side in ("lower", "upper") if (value := getattr(outcome, side)) is not None}
+    shown = [(value, numbers.decimal_of(value)) for value in dict.fromkeys(ends.values())]
+    found = [(numbers.plain(value), decimal) for value, decimal in shown if decimal]
+    return ", and ".join(f"{fraction} is {decimal}" for fraction, decimal in found if fraction in text)
+
+
+def estimate(found: Estimate, verbose: bool) -> None:
+    value, interval = found.in_words()
+    click.echo(f"{click.style('estimate', fg='cyan', bold=True)}: {found.quantity} is {value}")
+    click.echo(f"This is no proof: {interval}. --seed {found.seed} repeats them.")
+    _lines(found.remarks)
+    if found.trace is not None:
+        _lines(["", *found.trace.lines(verbose)])
+
+
 def result(outcome: Result, verbose: bool) -> None:
     click.echo(f"{click.style(outcome.verdict, fg=_COLOURS[outcome.verdict], bold=True)}: {outcome.claim}")
+    cause, *advised = advice.apart(outcome.reason)
+    reason = [_REASONS[outcome.verdict].format(cause.removesuffix("."))] * bool(cause)
     if outcome.exact:
-        click.echo("The value is exact.")
-    if outcome.reason:
-        click.echo(_REASONS[outcome.verdict].format(outcome.reason))
-    states(outcome)
+        decimal = outcome.lower is not None and numbers.decimal_of(outcome.lower)
+        click.echo("The value is exact." + f" As a decimal, it is {decimal}." * bool(decimal))
+    elif decimals := _decimals(outcome):
+        reason.append(f"{decimals}.")
+    _lines([*reason, *outcome.remarks] if outcome.verdict == "refuted" else [*outcome.remarks, *reason, *advised])
+    _listings(outcome, verbose)
     for proof in outcome.proofs:
         _proof(proof, verbose)
     if verbose:

@@ -27,6 +27,8 @@ class Job:
     engine: str = "auto"
     precision: float = 1e-6
     timeout: float = 60
+    time_limit: float | None = None
+    """The user's, if `timeout` is only the share of it that one race gets."""
     max_states: int | None = None
     max_memory: int | None = None
     keep_proofs: bool = True

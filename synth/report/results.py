@@ -11,7 +11,9 @@ from synth.base import files, rationals
 from synth.base.errors import InputError
 from synth.proof.verdict import Judgement, Number
 from synth.report import latex
+from synth.report.estimates import Estimate
 from synth.report.explanations import Explanation
+from synth.report.paths import Path
 
 
 class Listed(NamedTuple):
@@ -30,6 +32,10 @@ class Result(Judgement):
     seconds: float = 0.0
     megabytes: float = 0.0
     states: tuple[Listed, ...] | None = dataclasses.field(default=None, repr=False)
+    remarks: tuple[str, ...] = ()
+    """What a person should know beside the verdict. Like the `estimate` and the `path`, they are no part of a proof."""
+    estimate: Estimate | None = None
+    path: Path | None = dataclasses.field(default=None, repr=False)
 
     @staticmethod
     def of(judgement: Judgement) -> Result:
@@ -82,6 +88,9 @@ class Result(Judgement):
             "region": list(self.region),
             "escape": self.escape,
             "proofs": proofs,
+            "remarks": list(self.remarks),
+            "estimate": self.estimate and self.estimate.to_dict(),
+            "path": self.path and self.path.to_dict(),
             "warnings": list(self.warnings),
             "seconds": round(self.seconds, 3),
             "megabytes": round(self.megabytes),

@@ -1,16 +1,19 @@
-"""Plots of a sweep: the bounds against the first varied name, with a line for each setting of the others."""
+"""Plots: the bounds of a sweep, and the values of a simulation."""
 
 from __future__ import annotations
 
 import importlib.util
 import io
+import itertools
 import math
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from synth.base import files
 from synth.base.errors import InputError, missing_extra
+from synth.report.estimates import Estimate
 from synth.runs import rows
 from synth.runs.rows import Row
 from synth.search.requests import Input
@@ -22,8 +25,8 @@ _NEAR_ONE = 1e-3
 _MOST_LABELS = 14
 
 
-def prepare(path: Input, reference: str | float | None) -> list[Reference]:
-    """Fail before the sweep runs. The reference is `VALUE` or `LABEL=VALUE`."""
+def prepare(path: Input, reference: str | float | None = None) -> list[Reference]:
+    """Fail before the long run. The reference is `VALUE` or `LABEL=VALUE`."""
     if importlib.util.find_spec("matplotlib") is None:
         raise missing_extra("--plot", "plot")
     if Path(path).suffix.lower() not in _FORMATS:
@@ -68,8 +71,23 @@ def across(points: Sequence[dict[str, str]]) -> str:
     return next((name for name in points[0] if len({point[name] for point in points}) > 1), next(iter(points[0])))
 
 
-def draw(found: Sequence[Row], path: Path, title: str, references: Sequence[Reference], remark: str = "") -> None:
+def _axes() -> Any:
     from matplotlib.figure import Figure
+
+    return Figure(figsize=(7.5, 4.6), dpi=130, layout="constrained").subplots()
+
+
+def _save(axes: Any, path: Path, title: str, remark: str) -> None:
+    axes.set_title(title, parse_math=False)
+    axes.grid(alpha=0.3)
+    axes.legend(fontsize="small", title=remark or None)
+    picture = io.BytesIO()
+    axes.figure.savefig(picture, format=path.suffix[1:].lower())
+    files.write_atomically(path, picture.getvalue())
+
+
+def draw(found: Sequence[Row], path: Path, title: str, references: Sequence[Reference], remark: str = "") -> None:
+    """The bounds against the first varied name, with a line for each setting of the others."""
     from matplotlib.ticker import MaxNLocator
 
     first = across([row.values for row in found])
@@ -90,8 +108,7 @@ def draw(found: Sequence[Row], path: Path, title: str, references: Sequence[Refe
     def height(value: Any) -> float:
         return _float(1 - value if from_one else value)
 
-    figure = Figure(figsize=(7.5, 4.6), dpi=130, layout="constrained")
-    axes = figure.subplots()
+    axes = _axes()
     for number, (label, members) in enumerate(lines.items()):
         for side, values in sides.items():
             name = ", ".join(filter(None, [label, f"{side} bound" if len(sides) > 1 or not label else ""]))
@@ -123,9 +140,28 @@ def draw(found: Sequence[Row], path: Path, title: str, references: Sequence[Refe
         axes.set_yscale("log")
     kind = f"proved {next(iter(sides))} bound" if len(sides) == 1 else "proved bound" if sides else "verdict"
     axes.set(xlabel=first, ylabel=f"1 − {kind}" if from_one else kind)
-    axes.set_title(title, parse_math=False)
-    axes.grid(alpha=0.3)
-    axes.legend(fontsize="small", title=remark or None)
-    picture = io.BytesIO()
-    figure.savefig(picture, format=path.suffix[1:].lower())
-    files.write_atomically(path, picture.getvalue())
+    _save(axes, path, title, remark)
+
+
+def draw_histogram(found: Estimate, path: Path) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    assert found.histogram is not None
+    axes, edges, counts = _axes(), found.histogram.edges, found.histogram.counts
+    whole = sum(counts) + found.histogram.left_out
+    widths = [right - left for left, right in itertools.pairwise(edges)]
+    shares = [count / whole for count in counts]
+    axes.bar(edges[:-1], shares, widths, align="edge", edgecolor="white", linewidth=0.4, label=f"{whole:,} runs")
+    if all(map(math.isfinite, found.interval)):
+        axes.axvspan(*found.interval, color="C1", alpha=0.25)
+        axes.axvline(found.estimate, color="C1", label=f"mean: {found.in_words()[0]}")
+    if all(edge % 1 == 0.5 for edge in edges):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(xlabel="value of a run", ylabel="share of the runs")
+    left_out = found.histogram.left_out
+    _save(
+        axes,
+        path,
+        textwrap.fill(found.quantity, 70),
+        f"not shown: {left_out:,} unfinished or far out" if left_out else "",
+    )

@@ -16,7 +16,7 @@ from synth.lang import tasks
 from synth.lang.prism import properties
 from synth.report.results import Result
 from synth.runs import executors
-from synth.search import race, workers
+from synth.search import diagnosis, race, workers
 
 
 @dataclass(frozen=True)
@@ -26,14 +26,20 @@ class Row:
     name: str
     verdict: str
     result: Result
+    formula: str = ""
 
     def to_dict(self) -> dict[str, Any]:
-        return {"property": self.name, **self.result.to_dict(), "verdict": self.verdict}
+        return {"property": self.name, "formula": self.formula, **self.result.to_dict(), "verdict": self.verdict}
 
 
-def names(job: Job) -> list[str]:
+def formulas(job: Job) -> dict[str, str]:
+    """The text of each property, by its name."""
+
+    def read() -> dict[str, str]:
+        return {name: entry.text for name, entry in properties.listed(job.problem, [])[2].items()}
+
     try:
-        return workers.call(lambda: list(properties.listed(job.problem, [])[2]), job.timeout)
+        return workers.call(read, job.timeout)
     except workers.Stopped as cause:
         raise InputError(f"reading {job.problem.properties_name} {cause}") from None
 
@@ -51,8 +57,13 @@ def _answer_each(job: Job, asked: Sequence[str], send: Send) -> None:
     """Each property is read here, so that the workers of its engines inherit the model and what is known of it."""
     jobs = [_job_for(job, name) for name in asked]
     race.prepare(jobs)
+    reworded: dict[tuple[str, ...], tuple[str, ...]] = {}
     for name, own in zip(asked, jobs):
-        send((name, executors.answer(own, warm=False)))
+        answer = executors.answer(own, warm=False)
+        if (warnings := answer.result.warnings) not in reworded:
+            reworded[warnings] = diagnosis.naming_the_overlap(own, warnings)
+        result = diagnosis.explained(own, replace(answer.result, warnings=reworded[warnings]))
+        send((name, replace(answer, result=result)))
 
 
 def _verdict(answer: executors.Answer) -> str:
@@ -62,18 +73,18 @@ def _verdict(answer: executors.Answer) -> str:
     return "unsupported" if re.search(r"(^|: )unsupported[: ]", answer.error) else "error"
 
 
-def run(job: Job, asked: Sequence[str], certificates: str | None, progress: Callable[[int, int], None]) -> list[Row]:
+def run(job: Job, asked: dict[str, str], certificates: str | None, progress: Callable[[int, int], None]) -> list[Row]:
     """The time limit is for each property. `certificates` names a folder."""
     folder, rows, errors = None if certificates is None else files.folder(certificates), [], set()
     with workers.Workers() as crew:
-        crew.start("", functools.partial(_answer_each, job, asked))
+        crew.start("", functools.partial(_answer_each, job, list(asked)))
         for _, message in crew.messages(float("inf")):
             if isinstance(message, Exception):
                 raise message
             if isinstance(message, workers.Ended):
                 break
             name, answer = message
-            rows.append(Row(name, _verdict(answer), answer.result))
+            rows.append(Row(name, _verdict(answer), answer.result, asked[name]))
             errors.add(answer.error)
             if folder is not None and answer.certificate is not None:
                 files.write_atomically(folder / f"{files.safe_name(name)}.cert", answer.certificate)
@@ -81,5 +92,6 @@ def run(job: Job, asked: Sequence[str], certificates: str | None, progress: Call
     if len(errors) == 1 and (error := errors.pop()):  # it lies in the model
         raise InputError(error)
     return rows + [
-        Row(name, "unknown", Result("unknown", "", reason="the worker crashed")) for name in asked[len(rows) :]
+        Row(name, "unknown", Result("unknown", "", reason="the worker crashed"), asked[name])
+        for name in list(asked)[len(rows) :]
     ]

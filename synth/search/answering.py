@@ -38,6 +38,7 @@ def _with_states(job: Job, result: Result, progress: Progress | None) -> Result:
 
 
 def run(job: Job, progress: Progress | None = None) -> Result:
+    job = replace(job, time_limit=job.time_limit or job.timeout)
     began, standings = time.monotonic(), Standings(job)
     try:
         timed_out, megabytes = contest(job, standings, progress, _in_parts)

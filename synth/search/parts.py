@@ -58,7 +58,7 @@ class Search:
                 job if listed is None else replace(job, engine="chain"), standings, self.progress
             )
             self.send(
-                Note("limit", f"the time limit of {self.job.timeout:g} s is reached", "time")
+                Note("limit", f"the time limit of {self.job.time_limit:g} s is reached", "time")
                 if timed_out
                 else Note("progress", "")
             )

@@ -25,6 +25,9 @@ Values = str | Mapping[str, Formula]
 
 _SUFFIXES = {".pgcl": "pgcl", ".prism": "prism", ".pm": "prism", ".nm": "prism", ".sm": "prism", ".jani": "jani"}
 _LONGEST_TIMEOUT = 10**7
+_NUMBER = r"\s*(-?\d*\.?\d+(?:[eE][+-]?\d+)?)\s*"
+_RANGE = re.compile(rf"(\w+)\s*={_NUMBER}(?::{_NUMBER})?(?::|\.\.){_NUMBER}(?::{_NUMBER})?(?:,|$)")
+"""PRISM's `T=1:5` and `T=1:2:9`, with the step in the middle, or those of `--vary`."""
 
 
 class Options(TypedDict, total=False):
@@ -71,6 +74,15 @@ def _values(given: Values | None) -> str | None:
         if isinstance(given, Mapping)
         else formula(given)
     )
+
+
+def _constants(given: Values | None) -> str | None:
+    if (text := _values(given)) and (found := _RANGE.search(text)):
+        name, first, middle, last, behind = found.groups()
+        step = middle or behind
+        vary = f"--vary {name}={first}..{last}{f':{step}' if step else ''}"
+        raise InputError(f"--const gives '{name}' one value. For a range, use `synth sweep` with {vary}")
+    return text or None
 
 
 def _each(given: Any) -> tuple[str, ...]:
@@ -122,7 +134,7 @@ def job(mode: Mode, program: Input, options: Options, lower: Any = None, upper: 
         at=_values(options.get("at")),
         lower=formula(lower),
         upper=formula(upper),
-        constants=_values(options.get("const")) or None,
+        constants=_constants(options.get("const")),
         property=formula(options.get("property")),
         properties=None if properties is None else properties.text,
         properties_name=None if properties is None else properties.name,

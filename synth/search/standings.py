@@ -15,12 +15,7 @@ from synth.proof import facts, verdict
 from synth.proof.verdict import Accepted, Judgement, Ledger
 from synth.proof.wording import Statement
 from synth.report.results import Listed, Result
-
-_ADVICE = (
-    "Next, try a longer --timeout, `synth infer` or `synth bound` to see what can be proved, "
-    "or a hint: --strengthen, --invariant or --template"
-)
-
+from synth.search import advice
 
 _WAIT_FOR_THE_VALUE, _AFTER_A_STANDSTILL = 2.0, 3.0
 _SHARE_FOR_BETTER_FORMULAS = 1 / 10
@@ -114,7 +109,10 @@ class Standings:
 
     def result(self, timed_out: bool) -> Result:
         limits = [*self.notes["limit"].values(), *self.notes["standstill"].values()]
-        ending = f"the time limit of {self.job.timeout:g} s is reached" if timed_out else "every method has been tried"
+        late = f"the time limit of {self.job.time_limit or self.job.timeout:g} s is reached"
+        timed_out = timed_out or late in limits  # by one race of several
+        tried = "every method" if self.job.engine == "auto" else f"every method of the {self.job.engine} engine"
+        ending = late if timed_out else f"{tried} has been tried"
         if self.ledger is None:
             return Result("unknown", "", reason=f"the input was still being read: {'; '.join(limits) or ending}")
         result = Result.of(self.whole or self.ledger.result())
@@ -123,7 +121,8 @@ class Standings:
             return replace(result, reason=undefined)
         if result.verdict == "unknown":
             done = [f"the {side} bound is proved" for side in self.ledger.sides]
-            reason = "; ".join([ending, *done, *limits, *self.notes["obstacle"].values()]) + f". {_ADVICE}."
+            causes = list(dict.fromkeys([ending, *done, *limits, *self.notes["obstacle"].values()]))
+            reason = advice.given("; ".join(causes), advice.steps(self.job, causes, self.ledger.about.is_condition))
             return replace(result, reason=reason[0].upper() + reason[1:])
         if self.job.mode == "prove" or result.exact or (self.finished and not limits):
             return result

@@ -26,7 +26,7 @@ def _ln(x: Any) -> Any:
     return np.log(np.where(x > 0, x, 1))
 
 
-def _apply(node: Expr, args: list[Any]) -> Any:
+def apply(node: Expr, args: list[Any]) -> Any:
     x: Any = args[0] if args else None
     match node.op:
         case "num":
@@ -35,7 +35,7 @@ def _apply(node: Expr, args: list[Any]) -> Any:
             return np.bool_(node.data)
         case "sum":
             return sum(
-                (_apply(ex.num(w), []) * arg for w, arg in zip(node.data[0], args)), _apply(ex.num(node.data[1]), [])
+                (apply(ex.num(w), []) * arg for w, arg in zip(node.data[0], args)), apply(ex.num(node.data[1]), [])
             )
         case "mul":
             return x * args[1]
@@ -73,7 +73,7 @@ def values(roots: Sequence[Expr], state: Mapping[str, Any]) -> list[Any]:
                 missing = np.nan if node.data.startswith(integration.NO_MEAN) else 0
                 known[node] = np.asarray(state.get(node.data, missing), float)
             else:
-                known[node] = _apply(node, [known[arg] for arg in node.args])
+                known[node] = apply(node, [known[arg] for arg in node.args])
     return [known[root] for root in roots]
 
 

@@ -47,8 +47,8 @@ def switching(system: System) -> Iterator[tuple[Expr, ...]]:
             yield tuple(ex.ite(atom, a, b) if i == index else ex.ZERO for i in range(len(system.locations)))
 
 
-def name(location: Location, number: int) -> str:
-    """An action's label, with the lines of its commands where the label does not tell which."""
+def name(location: Location, number: int, with_lines: bool | None = None) -> str:
+    """An action's label, with the lines of its commands: by default, where the label does not tell which."""
     number = max(0, min(number, location.offsets[-1] - 1))
     index = max(i for i, offset in enumerate(location.offsets[:-1]) if offset <= number)
     action, rest = location.actions[index], number - location.offsets[index]
@@ -58,7 +58,7 @@ def name(location: Location, number: int) -> str:
     lines = [
         str(InputError("", span).line)
         for span in spans
-        if span is not None and (action.choices > 1 or not action.label)
+        if span is not None and (not action.label or (action.choices > 1 if with_lines is None else with_lines))
     ]
     return " ".join(filter(None, [action.label, f"(line {', '.join(lines)})" * bool(lines)])) or "stay"
 

@@ -13,6 +13,7 @@ from synth.algebra.variables import Variable
 from synth.base.errors import InputError, Source
 from synth.lang.jani.document import Entry, Numeral, load
 from synth.lang.network import Assignments, Branch, Edge, Mode, Network, Sync
+from synth.lang.prism.parser import GAMES, NO_GAMES
 from synth.lang.scope import Scope
 from synth.lang.syntax import Node
 from synth.lang.terms import Terms, as_condition, as_number, unknown_name
@@ -62,7 +63,8 @@ class Model:
         if document.name("type") not in _MODES:
             at = re.search(rf'"type"\s*:\s*"{re.escape(document["type"])}"', source.text)
             span = replace(document.span, offset=at.start() if at else 0)
-            raise InputError(f"unsupported: '{document['type']}'; synth reads dtmc, mdp and ctmc models", span)
+            cause = NO_GAMES if document["type"] in GAMES else "synth reads dtmc, mdp and ctmc models"
+            raise InputError(f"unsupported: '{document['type']}'; {cause}", span)
         if foreign := [feature for feature in document.many("features", str) if feature not in _FEATURES]:
             raise document.error(f"unsupported: the feature '{foreign[0]}'")
         if document.only(_MODEL).get("jani-version", "1") != "1":

@@ -18,19 +18,17 @@ MODES = {
     "stochastic": "rates",
 }
 _SORTS = {"int": "int", "double": "real", "prob": "real", "rate": "real", "bool": "bool"}
+GAMES = ("smg", "csg", "tptg", "tsg", "stpg")
+NO_GAMES = "this is a game, and synth reads models with at most one player: dtmc, mdp and ctmc"
 _FOREIGN = (
     "ctmdp",
     "ma",
     "pta",
     "pomdp",
     "popta",
-    "smg",
-    "csg",
-    "tptg",
     "lts",
     "idtmc",
     "imdp",
-    "player",
     "observables",
     "observable",
     "invariant",
@@ -209,6 +207,8 @@ class ModelParser(Parser):
         token, offset = self.token, self.offset
         if (found := self.declaration()) is not None:
             return found
+        if token in (*GAMES, "player"):
+            raise self.unsupported(f"'{token}'; {NO_GAMES}")
         if token in _FOREIGN:
             raise self.unsupported(f"'{token}'; synth reads dtmc, mdp and ctmc models")
         if token not in (*MODES, "global", "module", "rewards", "init", "system"):

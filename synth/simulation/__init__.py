@@ -1,0 +1,1 @@
+"""Random runs of a system, many at once and in floating point. They give estimates, and never a verdict."""
