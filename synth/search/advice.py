@@ -9,16 +9,23 @@ from synth.engines.job import Job
 _OPENING = " Next, try "
 
 
-def _other_questions(job: Job, is_condition: bool) -> list[str]:
+def _at(job: Job, state: str | None) -> str:
+    """The option that narrows the question to one `state`: None if no state is known, and empty if it has only one."""
     problem = job.problem
-    if job.mode == "prove":
-        asking = ", with =? for the threshold," * (problem.lower is None and problem.upper is None)
-        if problem.at is not None or (problem.language != "pgcl" and problem.assume is None):
-            return [f"`synth bound`{asking} to see which numbers can be proved"] * (not is_condition)
-        return [f"`synth infer`{asking} to see which formulas can be proved", "`synth bound --at` on one state"]
-    if problem.at is None and (problem.language == "pgcl" or problem.assume is not None):
-        return [f"`synth bound{' --at` on' if job.mode == 'infer' else '` with --at for'} one state"]
-    return ["`synth bound` for numbers"] * (job.mode == "infer")
+    if state == "" or problem.at is not None or (state is None and problem.language != "pgcl" and not problem.assume):
+        return ""
+    return (f'--at "{state}"' if state else "--at and one state") + " in place of --assume" * bool(problem.assume)
+
+
+def _other_questions(job: Job, at: str, is_condition: bool) -> list[str]:
+    if job.mode != "prove":
+        return [f"`synth bound` with {at}"] if at else ["`synth bound`, which needs no formula"] * (job.mode == "infer")
+    if is_condition:
+        return []
+    asking = ", with =? for the threshold," * (job.problem.lower is None and job.problem.upper is None)
+    if at:
+        return [f"`synth infer`{asking} to see which formulas can be proved", f"`synth bound` with {at}"]
+    return [f"`synth bound`{asking} to see which numbers can be proved"]
 
 
 def _hints(job: Job) -> list[str]:
@@ -35,24 +42,24 @@ def _hints(job: Job) -> list[str]:
     return ["a hint: --strengthen, --invariant or --template"] * (job.problem.language == "pgcl")
 
 
-def steps(job: Job, ran_into: Collection[str], is_condition: bool = False) -> list[str]:
-    """`ran_into` has the limits and the obstacles, in words."""
+def steps(job: Job, ran_into: Collection[str], is_condition: bool, state: str | None = None) -> list[str]:
+    """`ran_into` has the limits and the obstacles, in words. `state` is one of several initial states, or empty."""
     causes = " ".join(ran_into)
     found = ["a longer --timeout"] * ("time limit" in causes)
     found += ["a larger --max-states"] * ("--max-states" in causes)
     found += ["more --max-memory"] * ("memory" in causes)
     if "could not rule out that, at" in causes and job.problem.at is None:
         found.append(f"{'a stronger' if job.problem.assume else 'an'} --assume that excludes the fault")
-    return found + _other_questions(job, is_condition) + _hints(job)
+    return found + _other_questions(job, _at(job, state), is_condition) + _hints(job)
 
 
 def after_doubt(job: Job, state: str) -> list[str]:
     """For a claim that looks false in a state."""
-    problem = job.problem
-    is_one_state = problem.at is not None or not state or (problem.language != "pgcl" and problem.assume is None)
-    at = "" if is_one_state else f' --at "{state}"'
-    found = [f"a weaker claim, after a closer look with `synth simulate{at}`"]
-    return found + [f"the same claim with{at}{' in place of --assume' * bool(problem.assume)}, to refute it"] * bool(at)
+    at = _at(job, state)
+    return [
+        *[f"the same claim with {at}, to refute it"] * bool(at),
+        "a weaker claim, after a look with `synth simulate`",
+    ]
 
 
 def given(reason: str, advised: list[str]) -> str:

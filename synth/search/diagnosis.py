@@ -113,8 +113,7 @@ def _witness(job: Job, result: Result) -> Path | None:
         tiny = rationals.Q(1) if part.system.optimum else tiny  # under E and A, a probability is 0 or 1
     never, rarely, mostly, surely = (_is_true_at(question, chance) for chance in (0, tiny, 1 - tiny, 1))
     if never is (not holds) and rarely is holds:
-        is_program = question.problem.language == "pgcl"
-        return search.to_a_gain("a positive value" if is_program else "a state that shows it")
+        return search.to_a_gain("that shows it" if holds else "that breaks the claim")
     is_missed = surely is (not holds) and mostly is holds and part.is_probability and part.kind == "total"
     return search.to_a_trap() if is_missed else None
 
@@ -184,7 +183,7 @@ def _glance(job: Job, result: Result) -> Glance | None:
 
 def _in_words(glance: Glance) -> list[str]:
     value, interval = glance.estimate.in_words()
-    where = f" from {glance.state}" * (not glance.is_only_state)
+    where = f" from {glance.state}" * bool(glance.state)
     remarks = [f"Estimate by simulation, which is no proof: {value}{where} ({interval}).", *glance.estimate.remarks]
     return [*remarks, *[f"The claim looks false{where}: {glance.doubt}."] * bool(glance.doubt)]
 
@@ -201,12 +200,18 @@ def _with_estimate(job: Job, result: Result) -> Result:
         remarks.append(f"{what} nothing about this {'program' if job.problem.language == 'pgcl' else 'model'}.")
     else:
         remarks.append("No proof was found, and no refutation." if job.mode == "prove" else "No bound was found.")
-    advised = advice.steps(job, [result.reason]) if result.verdict == "proved" else None
-    if (glance := _if_possible(lambda: _glance(job, result), _ESTIMATE_SECONDS)) is not None:
-        remarks += _in_words(glance)
-        advised = advice.after_doubt(job, glance.state) if glance.doubt else advised
-    reason = result.reason if advised is None else advice.given(result.reason, advised)
-    return replace(result, reason=reason, remarks=tuple(remarks), estimate=glance.estimate if glance else None)
+    glance = _if_possible(lambda: _glance(job, result), _ESTIMATE_SECONDS)
+    state, is_condition = glance.state if glance else None, result.about is not None and result.about.is_condition
+    if glance is not None and glance.doubt:
+        advised = advice.after_doubt(job, glance.state)
+    else:
+        advised = advice.steps(job, advice.apart(result.reason)[:1], is_condition, state)
+    return replace(
+        result,
+        reason=advice.given(result.reason or "no more progress is possible", advised),
+        remarks=(*remarks, *(_in_words(glance) if glance else ())),
+        estimate=glance.estimate if glance else None,
+    )
 
 
 def explained(job: Job, result: Result) -> Result:

@@ -70,16 +70,16 @@ class Search:
             state = before
         return tuple(reversed(visits))
 
-    def _path(self, last: State, target: str, ending: str = "") -> Path:
+    def _path(self, last: State, purpose: str, ending: str = "") -> Path:
         visits = self._visits(last)
-        return Path(f"A shortest path to {target}, of {numbers.counted(len(visits) - 1, 'step')}", visits, ending)
+        return Path(f"A shortest path {purpose}, of {numbers.counted(len(visits) - 1, 'step')}", visits, ending)
 
-    def to_a_gain(self, target: str) -> Path | None:
+    def to_a_gain(self, purpose: str) -> Path | None:
         """To a state whose step ends the run with some worth, or pays."""
         for state, steps in self._explored():
             if isinstance(steps, list) and any(step.gain > 0 for step in steps):
-                ending = "From there, the program can gain something before it comes to a loop head again."
-                return self._path(state, target, ending * self.is_program)
+                ending = "From there, the next step can give a value above 0."
+                return self._path(state, purpose, ending * self.is_program)
         return None
 
     def to_the_fault(self, known: InputError) -> tuple[InputError, Path] | None:
@@ -90,7 +90,7 @@ class Search:
                 known.line,
                 known.column,
             ):
-                return error, self._path(state, "that state")
+                return error, self._path(state, "to that state")
         return None
 
     def to_a_trap(self) -> Path | None:
@@ -104,7 +104,7 @@ class Search:
                     sources[successor].append(state)
             is_time_to_look = count & (count - 1) == 0 or count == len(self.parents)
             if is_time_to_look and (trap := self._first_trap(doubtful, sources)) is not None:
-                return self._path(trap, "a state from which the goal cannot be reached")
+                return self._path(trap, "to a state from which the goal cannot be reached")
         return None
 
     def _first_trap(self, doubtful: dict[State, None], sources: dict[State, list[State]]) -> State | None:

@@ -95,7 +95,10 @@ class Finding:
                 "Its value lies between the least and the greatest, and may be far from both."
             )
         if experiment.is_long_run:
-            remarks.append(f"The long run is taken as the later part of {numbers.counted(self.limit, 'step')}.")
+            remarks.append(
+                f"The long run is taken as the later part of {numbers.counted(self.limit, 'step')}, "
+                "which may be too few for a model that settles slowly."
+            )
         if any(sample.heavy_tailed for sample in self.found):
             remarks.append(
                 "A few runs outweigh the rest, so the interval is unreliable. The mean may even be infinite."

@@ -27,11 +27,10 @@ _UNSEEN = 14
 
 @dataclass(frozen=True)
 class Glance:
-    """`doubt` says that the claim looks false, and why. `state` is where the runs have started."""
+    """`doubt` says that the claim looks false, and why. `state` is where the runs have started, if others could."""
 
     estimate: Estimate
     state: str
-    is_only_state: bool
     doubt: str = ""
 
 
@@ -73,22 +72,22 @@ def _doubt(finding: Finding, side: Side, is_only_state: bool) -> str:
     return "" if sample.still_ending else f"{asked}, which it has only if many of the unfinished runs end much later"
 
 
+def _dullness(finding: Finding) -> tuple[bool, bool]:
+    return finding.found[0].is_constant, finding.cut_off > 0.5
+
+
 def at(question: Question, unsplit: Question) -> Glance | None:
     """`unsplit` is the same question with its gains as they are written. None if the runs tell nothing."""
     experiment = replace(experiments.of(unsplit), question=question)
-    if not (states := starts.some(unsplit, _MOST_STATES if question.claims else 3)):
+    if not (states := starts.some(unsplit, _MOST_STATES)):
         return None
-    is_only_state, states = len(states) == 1, states if question.claims else states[-1:]
+    is_only_state = len(states) == 1
     runs = _RUNS_OF_THE_LONG_RUN if experiment.is_long_run else _RUNS // min(len(states), 4) // len(experiment.parts)
     deadline = time.process_time() + _PROCESSOR_SECONDS
-
-    def late(done: float) -> bool:
-        return time.process_time() > deadline
-
-    found = findings.conduct(experiment, states, Plan(runs, _MAX_STEPS, 0), late)
+    found = findings.conduct(experiment, states, Plan(runs, _MAX_STEPS, 0), lambda _: time.process_time() > deadline)
     found = [one for one in found if all(len(sample.kept) > 1 for sample in one.found) and one.cut_off < 1]
-    doubts = ((one, doubt) for one in found for side in question.claims if (doubt := _doubt(one, side, is_only_state)))
     if not found:
         return None
-    chosen, doubt = next(doubts, (min(reversed(found), key=lambda one: one.cut_off > 0.5), ""))
-    return Glance(chosen.estimate(), numbers.state(chosen.state) if chosen.state else "", is_only_state, doubt)
+    doubts = ((one, doubt) for one in found for side in question.claims if (doubt := _doubt(one, side, is_only_state)))
+    chosen, doubt = next(doubts, (min(reversed(found), key=_dullness), ""))
+    return Glance(chosen.estimate(), "" if is_only_state else numbers.state(chosen.state), doubt)
