@@ -22,6 +22,7 @@ Array = np.ndarray
 _CANCELLED = 1e-12
 """A sum that is this much smaller than its first term is 0."""
 _JUST_BELOW = 2.0**-50
+_TESTS = {"le": operator.le, "lt": operator.lt, "eq": operator.eq}
 _LARGEST_COUNT = 1e18
 """NumPy's counting samplers work in 64 bits."""
 
@@ -43,6 +44,10 @@ def _sum(e: Expr, args: list[Any]) -> Any:
     if e.sort == "int" or len(terms) == 1:
         return total
     return np.where(abs(total) < _CANCELLED * abs(terms[0]), 0.0, total)
+
+
+def _is_shifted_integer(e: Expr) -> bool:
+    return e.op == "sum" and e.sort == "int" and e.data[0] == (1,)
 
 
 def _floor(x: Any) -> Any:
@@ -73,6 +78,8 @@ class Frame:
     def _computed(self, e: Expr) -> Any:
         if e.op == "var":
             return self.column(e)
+        if e.op in _TESTS and _is_shifted_integer(difference := e.args[0]):  # most of a guard, in one operation
+            return _TESTS[e.op](self[difference.args[0]], -_coefficients(difference)[1])
         args = [self[arg] for arg in e.args]
         return _sum(e, args) if e.op == "sum" else _floor(args[0]) if e.op == "floor" else floats.apply(e, args)
 

@@ -78,7 +78,7 @@ def _bundled(system: System) -> dict[int, list[_Bundle]]:
 def _weight(frame: Frame, condition: Expr, weight: Expr) -> Any:
     """A negative one is a fault, which shows when its command is taken."""
     size = abs(frame[weight])
-    return size if condition is ex.TRUE else np.where(frame[condition], size, 0.0)
+    return np.where(frame[condition], size, 0.0) if weight.names else frame[condition] * size
 
 
 class _Samples:
@@ -137,7 +137,9 @@ class Mover:
     def _share(self, frame: Frame, command: Command) -> Any:
         """A command's weight among those of its factor."""
         enabled = frame[command.guard]
-        if self.location.mode != "rates" or not enabled.any():
+        if not enabled.any():
+            return 0.0
+        if self.location.mode != "rates":
             return enabled * 1.0
         return np.where(enabled, sum(_weight(frame, b.condition, b.weight) for b in self.bundles[id(command)]), 0.0)
 
