@@ -24,7 +24,7 @@ from synth.simulation.walks import Moment, Walk
 
 Watch = Callable[[float], bool]
 """Learns the share of the work that is done, and says whether the time is up."""
-_LARGEST_BATCH, _SMALLEST_BATCH, _FLOATS_AT_ONCE = 2**15, 2**8, 2**25
+_LARGEST_BATCH, _SMALLEST_BATCH, _FLOATS_AT_ONCE = 2**16, 2**8, 2**25
 _MOST_PARTS = 12
 
 
