@@ -25,7 +25,7 @@ from synth.cli import options, terminal
         metavar="N",
         default=10_000,
         show_default=True,
-        help="Cut a run off after this many steps, or rounds of its loops.",
+        help="Cut a run off after this many steps: rounds of loops, calls and returns.",
     ),
     options.timeout,
 )

@@ -57,6 +57,7 @@ def _search(question: Question, seconds: float, state: dict[str, Any] | None = N
     from synth.simulation import starts
 
     states = [{n: rationals.Q(x) for n, x in state.items()}] if state else starts.some(question, _MOST_STARTS)
+    states = states if question.tasks[part].part.recursion is None else []  # a state has no stack
     return Search(question.tasks[part].system, states, question.problem.language == "pgcl", seconds * 2 / 3)
 
 

@@ -13,7 +13,7 @@ def of_part(part: Part) -> Any:
     system, box = part.system, intervals.declared(part.system.variables)
     if part.is_probability:
         return 1
-    if system.has_rewards or system.must_end or part.kind != "total":
+    if system.has_rewards or system.must_end or part.kind in ("timed", "long run"):
         return math.inf
     ends = [intervals.extent(o.worth, box)[1] for location in system.locations for o in location.outcomes()]
     return max((math.inf if end is None else end for end in ends), default=0)

@@ -25,6 +25,7 @@ from synth.simulation.walks import Moment, Walk
 Watch = Callable[[float], bool]
 """Learns the share of the work that is done, and says whether the time is up."""
 _LARGEST_BATCH, _SMALLEST_BATCH, _FLOATS_AT_ONCE = 2**16, 2**8, 2**25
+_BATCH_WITH_STACKS = 2**13
 _MOST_PARTS = 12
 
 
@@ -95,7 +96,9 @@ def _batch_size(part: Part) -> int:
     outcomes = [outcome for command in commands for outcome in command.outcomes]
     roots = [c.guard for c in commands] + [e for o in outcomes for e in (o.condition, o.weight, *o.updates.values())]
     nodes = sum(bool(node.names) for node in ex.walk(roots)) + len(commands) + len(part.system.variables)
-    return max(_SMALLEST_BATCH, min(_LARGEST_BATCH, _FLOATS_AT_ONCE // nodes))
+    return max(
+        _SMALLEST_BATCH, min(_LARGEST_BATCH if part.recursion is None else _BATCH_WITH_STACKS, _FLOATS_AT_ONCE // nodes)
+    )
 
 
 def runs_from(states: Sequence[State], each: int) -> Runs:

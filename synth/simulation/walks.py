@@ -13,6 +13,7 @@ from synth.lang.problem import Horizon, Part
 from synth.model.system import END, ENTRY, HEAD, System
 from synth.simulation import steps
 from synth.simulation.frames import Array
+from synth.simulation.stacks import Stacks
 from synth.simulation.steps import OUT_OF_TIME, STUCK, Mover, Runs
 
 
@@ -39,6 +40,7 @@ class Walk:
     ) -> None:
         self.runs, self.random, self.max_steps, self.watch = runs, random, max_steps, watch
         self.taken, self.interrupted = 0, False
+        self.stacks: Stacks | None = None
 
     def _steps(self, system: System, rows: Array, until: float = math.inf, ending: bool = False) -> Iterator[int]:
         """Yields the number of each step. Those into the system and out of a model do not count against the limit.
@@ -52,6 +54,8 @@ class Walk:
             if not len(rows) or self.interrupted:
                 return
             mover.step(rows)
+            if self.stacks is not None:
+                self.stacks.settle(rows[runs.place[rows] >= 0])
             self.taken = min(self.taken + (count > 0), self.max_steps)
             self.interrupted = self.watch(Moment(mover, len(rows)))
             if ending and _is_milestone(count):  # a look costs more than a step
@@ -93,6 +97,7 @@ class Walk:
     def through(self, part: Part) -> None:
         """Leaves each run's value as its gain."""
         rows = np.arange(self.runs.count)
+        self.stacks = None if part.recursion is None else Stacks(part.recursion, self.runs)
         with np.errstate(all="ignore"):
             if part.kind == "long run":
                 self._on_average(part.system, rows)

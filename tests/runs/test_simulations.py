@@ -8,6 +8,15 @@ from support import MODELS, ROOT, answer, command
 
 import synth
 
+QUICKSORT = """nat size; proc sort(nat n) { nat k; if (n > 1) { tick(n - 1); k := unif(1, n); sort(k - 1); sort(n - k) } }
+sort(size)"""
+TREE = """nat leaves; nat calls;
+proc grow(nat depth): nat {
+  nat sum; calls := calls + 1;
+  if (depth = 0) { return 1 };
+  sum := grow(depth - 1); { sum := sum + grow(depth - 1) } [1/2] { skip }; return sum
+}
+leaves := grow(4)"""
 WALK = "int n; while (0 < n < 10) { { n := n - 1 } [1/2] { n := n + 1 } }"
 DECAY = """ctmc module m left : [0..3] init 3; [drop] left > 0 -> 2 * left : (left' = left - 1); endmodule
 rewards "held" true : left; endrewards rewards "drops" [drop] true : 1; endrewards"""
@@ -49,6 +58,9 @@ PROGRAMS = [
     ("nat x; x := unif(1, 4); observe(x > 1); if (x = 2) { diverge }", {"post": "1"}, 2 / 3),
     ("nat x; { x := 1 } [] { x := 3 }", {"post": "x"}, 2),
     (MODELS / "programs" / "probing.pgcl", {"ticks": True}, 722 / 125),
+    ("proc split() { { skip } [1/3] { split(); split() } } split()", {"post": 1, "max_steps": 300}, 1 / 2),
+    (QUICKSORT, {"ticks": True, "at": "size=10"}, 22 * sum(1 / k for k in range(1, 11)) - 40),
+    (TREE, {"post": "leaves + 10 * calls", "at": "calls=0"}, 1.5**4 + 10 * sum(1.5**k for k in range(5))),
 ]
 MODELS_AND_TRUTHS = [
     (COIN, "P=? [F s = 1]", 1 / 4),

@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from synth.algebra import expr as ex
-from synth.algebra.expr import Expr
 from synth.algebra.printing import show
 from synth.base.errors import Unsupported
 from synth.engines.analysis import pretty
