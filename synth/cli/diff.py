@@ -10,6 +10,7 @@ import click
 
 from synth.base import rationals
 from synth.cli import options, terminal
+from synth.report import numbers
 
 
 @click.command(cls=options.Command, epilog='synth diff walk.pgcl --post "[n = 0]" --guard "0 < n < 5" --at n=3')
@@ -31,7 +32,9 @@ def diff(file: str, as_json: bool, **given: Any) -> int:
         click.echo(f"unknown: {result.reason}")
     else:
         a, b, c, d = map(rationals.ratio, result.terms)
-        click.echo(f"proved: wp[C](f) - wp[C'](f) = {a} + {b} - {c} - {d} = {rationals.ratio(result.difference)}\n")
+        click.echo(f"proved: wp[C](f) - wp[C'](f) = {a} + {b} - {c} - {d} = {rationals.ratio(result.difference)}")
+        decimal = numbers.decimal_of(result.difference)
+        click.echo(f"As a decimal, it is {decimal}.\n" if decimal else "")
         terminal.table(
             ["term", "what f is worth on the runs that"],
             list(zip((f"+ {a}", f"+ {b}", f"- {c}", f"- {d}"), difference.TERMS)),

@@ -129,13 +129,11 @@ def details(outcome: Result, name: str) -> None:
         _listings(outcome, verbose=False)
 
 
-def _decimals(outcome: Result) -> str:
-    """Of the long fractions that the lines so far show, if there are any."""
-    text = f"{outcome.claim} {outcome.reason}"
-    ends = {side: value for side in ("lower", "upper") if (value := getattr(outcome, side)) is not None}
-    shown = [(value, numbers.decimal_of(value)) for value in dict.fromkeys(ends.values())]
-    found = [(numbers.plain(value), decimal) for value, decimal in shown if decimal]
-    return ", and ".join(f"{fraction} is {decimal}" for fraction, decimal in found if fraction in text)
+def _decimals(outcome: Result) -> dict[str, str]:
+    """Of the long fractions that its sentences show as bounds."""
+    ends = [value for value in (outcome.lower, outcome.upper) if value is not None]
+    found = {numbers.plain(value): decimal for value in ends if (decimal := numbers.decimal_of(value))}
+    return {fraction: decimal for fraction, decimal in found.items() if fraction in outcome.claim + outcome.reason}
 
 
 def estimate(found: Estimate, verbose: bool) -> None:
@@ -152,10 +150,10 @@ def result(outcome: Result, verbose: bool) -> None:
     cause, *advised = advice.apart(outcome.reason)
     reason = [_REASONS[outcome.verdict].format(cause.removesuffix("."))] * bool(cause)
     if outcome.exact:
-        decimal = outcome.lower is not None and numbers.decimal_of(outcome.lower)
+        decimal = next(iter(_decimals(outcome).values()), None)
         click.echo("The value is exact." + f" As a decimal, it is {decimal}." * bool(decimal))
     elif decimals := _decimals(outcome):
-        reason.append(f"{decimals}.")
+        reason.append(", and ".join(f"{fraction} is {decimal}" for fraction, decimal in decimals.items()) + ".")
     _lines([*reason, *outcome.remarks] if outcome.verdict == "refuted" else [*outcome.remarks, *reason, *advised])
     _listings(outcome, verbose)
     for proof in outcome.proofs:

@@ -52,7 +52,7 @@ class Estimate:
         value, low, high = numbers.within(self.estimate, *self.interval)
         runs = numbers.counted(self.runs, "run")
         if math.isinf(self.estimate):
-            return "infinite" if self.estimate > 0 else "-infinity", f"from {runs}"
+            return "infinite" if self.estimate > 0 else "-infinity", f"seen in {runs}"
         return f"about {value}", f"{numbers.percent(self.confidence)} confidence interval {low} to {high}, from {runs}"
 
     def to_dict(self) -> dict[str, Any]:

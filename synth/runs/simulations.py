@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import secrets
 import time
 from collections.abc import Callable
@@ -39,7 +40,7 @@ def _work(job: Job, runs: int | None, max_steps: int, seed: int, trace: bool, pl
             send(share)
         return late()
 
-    question = loading.question_of(replace(job, part=0))  # as for a part, a threshold is no error
+    question = experiments.numeric(loading.question_of(replace(job, part=0)))  # as for a part, a threshold is no error
     experiment, state = experiments.of(question), starts.only(question)
     if (trace or plot) and not experiment.is_mean:
         raise InputError("--trace and --plot need a single P, R, T or S without a condition: ask for one at a time")
@@ -47,7 +48,8 @@ def _work(job: Job, runs: int | None, max_steps: int, seed: int, trace: bool, pl
     path = traces.one_run(experiment, state, plan, late) if trace else None
     (finding,) = findings.conduct(experiment, [state], plan, watch)
     found = finding.estimate()
-    remarks = ["All runs finished."] * (not found.unfinished and not experiment.is_long_run) + [*found.remarks]
+    all_finished = not found.unfinished and not experiment.is_long_run and math.isfinite(found.estimate)
+    remarks = ["All runs finished."] * all_finished + [*found.remarks]
     if late():
         remarks.append(f"The time limit of {job.timeout:g} s has stopped the simulation early.")
     elif found.cut_off > max(sample.overflown for sample in finding.found):
@@ -73,9 +75,9 @@ def _in_a_worker(work: Callable[[Send], None], seconds: float, progress: Callabl
     raise InputError(f"the simulation {cause}")
 
 
-def _require_count(option: str, value: Any, least: int, most: float = float("inf")) -> None:
+def _require_count(option: str, value: Any, least: int, most: float = math.inf) -> None:
     if value is not None and not (isinstance(value, int) and least <= value <= most):
-        limit = f"from {least} to {most:,}" if most < float("inf") else f"of at least {least}"
+        limit = f"from {least} to {most:,}" if most < math.inf else f"of at least {least}"
         raise InputError(f"{option} must be a whole number {limit}")
 
 

@@ -13,7 +13,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from synth.base import rationals
 from synth.base.errors import InputError, InternalError
 from synth.engines.job import Job
 from synth.lang.problem import Question, Side
@@ -23,7 +22,6 @@ from synth.search import advice, answering, workers
 from synth.search.race import Progress
 
 if TYPE_CHECKING:
-    from synth.search.witnesses import Search
     from synth.simulation.glance import Glance
 
 Found = TypeVar("Found")
@@ -31,7 +29,6 @@ _ESTIMATE_SECONDS, _PATH_SECONDS, _OVERLAP_SECONDS = 0.9, 3.0, 1.0
 """Of the processor's time, so that a busy machine gives the same output."""
 _PATIENCE = 4
 """How many times as long that may take by the clock."""
-_MOST_STARTS = 4096
 _OVERLAP, _FAULT = "commands overlap in some states", "; this happens from the state"
 
 
@@ -51,21 +48,13 @@ def _question(job: Job, result: Result | None = None) -> Question:
     return tasks.load(job.problem if result is None or result.about is None else result.about.problem)
 
 
-def _search(question: Question, seconds: float, state: dict[str, Any] | None = None, part: int = 0) -> Search:
-    """It takes most of the seconds, and leaves the rest for reading the input."""
-    from synth.search.witnesses import Search
-    from synth.simulation import starts
-
-    states = [{n: rationals.Q(x) for n, x in state.items()}] if state else starts.some(question, _MOST_STARTS)
-    states = states if question.tasks[part].part.recursion is None else []  # a state has no stack
-    return Search(question.tasks[part].system, states, question.problem.language == "pgcl", seconds * 2 / 3)
-
-
 @contextlib.contextmanager
 def showing_the_way_to_a_fault(job: Job) -> Iterator[None]:
     def way(error: InputError) -> tuple[InputError, Path] | None:
+        from synth.search.witnesses import Search
+
         parts = range(len((question := _question(job)).tasks))
-        found = (_search(question, _PATH_SECONDS / len(parts), part=part).to_the_fault(error) for part in parts)
+        found = (Search(question, _PATH_SECONDS / len(parts), part=part).to_the_fault(error) for part in parts)
         return next(filter(None, found), None)
 
     try:
@@ -78,45 +67,15 @@ def showing_the_way_to_a_fault(job: Job) -> Iterator[None]:
 
 
 def naming_the_overlap(job: Job, warnings: tuple[str, ...]) -> tuple[str, ...]:
+    def look() -> str | None:
+        from synth.search.witnesses import Search
+
+        return Search(_question(job), _OVERLAP_SECONDS).overlap()
+
     if not any(_OVERLAP in warning for warning in warnings):
         return warnings
-    named = _if_possible(lambda: _search(_question(job), _OVERLAP_SECONDS).overlap(), _OVERLAP_SECONDS)
+    named = _if_possible(look, _OVERLAP_SECONDS)
     return tuple(warning.replace(_OVERLAP, named or _OVERLAP) for warning in warnings)
-
-
-def _is_true_at(question: Question, chance: Any) -> bool | None:
-    """What a question about one probability says if that has some value. None if it depends on more."""
-    from synth.algebra import expr as ex
-    from synth.proof import facts
-
-    value = ex.substitute(question.formula.value, dict.fromkeys(question.formula.parts, ex.num(chance)))
-    if value.names or any(claim.value.names or claim.infinite.names for claim in question.claims.values()):
-        return None
-    return all(facts.meets(s, value.data, facts.value_at(c, {}, s), c.strict) for s, c in question.claims.items())
-
-
-def _witness(job: Job, result: Result) -> Path | None:
-    """Where the verdict only says that the goal can be reached, or that it can be missed."""
-    from synth.algebra import expr as ex
-
-    question = _question(job, result)
-    (task,), formula, holds = question.tasks, question.formula, result.verdict == "proved"
-    part, tiny = task.part, rationals.Q(1, 10**1000)
-    horizon = part.horizon() if part.kind == "timed" else None
-    if formula.filters or formula.among is not None or part.kind == "long run":
-        return None
-    if horizon is not None and (len(horizon.phases) > 1 or not part.is_probability):
-        return None
-    search = _search(question, _PATH_SECONDS, result.witness)
-    if part.system.must_end:
-        return search.to_a_trap() if result.lower == math.inf else None
-    if formula.value.sort == "bool" and all(o.weight is ex.ONE for at in part.system.locations for o in at.outcomes()):
-        tiny = rationals.Q(1) if part.system.optimum else tiny  # under E and A, a probability is 0 or 1
-    never, rarely, mostly, surely = (_is_true_at(question, chance) for chance in (0, tiny, 1 - tiny, 1))
-    if never is (not holds) and rarely is holds:
-        return search.to_a_gain("that shows it" if holds else "that breaks the claim")
-    is_missed = surely is (not holds) and mostly is holds and part.is_probability and part.kind == "total"
-    return search.to_a_trap() if is_missed else None
 
 
 def _is_about_reaching(result: Result) -> bool:
@@ -129,18 +88,14 @@ def _is_about_reaching(result: Result) -> bool:
 
 
 def _with_witness(job: Job, result: Result) -> Result:
-    def look() -> tuple[Path | None, str]:
-        systems = [task.system for task in _question(job, result).tasks]
-        if len(systems) != 1 or result.lower != math.inf or not systems[0].must_end:
-            return _witness(job, result) if len(systems) == 1 else None, ""
-        who = {None: "The goal can be missed", "max": "Some scheduler can miss the goal"}
-        return _witness(job, result), who.get(systems[0].optimum, "The goal can be missed under every scheduler")
+    def look() -> tuple[Path | None, tuple[str, ...]]:
+        from synth.search import witnesses
 
-    path, missing = _if_possible(look, _PATH_SECONDS) or (None, "")
-    if missing and result.verdict == "refuted":
-        missing = "The goal can be missed"
-    remarks = [f"{missing}, and a run that never reaches it counts as an infinite reward."] * bool(missing)
-    return replace(result, path=path, remarks=(*result.remarks, *remarks))
+        question = _question(job, result)
+        return witnesses.of_verdict(question, result, _PATH_SECONDS), witnesses.why_infinite(question, result)
+
+    path, remarks = _if_possible(look, _PATH_SECONDS) or (None, ())
+    return replace(result, path=path, remarks=remarks)
 
 
 def _ends(job: Job, result: Result) -> dict[Side, Any]:

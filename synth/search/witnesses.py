@@ -5,20 +5,30 @@ They are found breadth first in exact arithmetic, within a budget. No verdict re
 
 from __future__ import annotations
 
+import math
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from synth.algebra import expr as ex
 from synth.base import rationals
 from synth.base.errors import InputError
+from synth.base.rationals import Q
 from synth.engines.analysis import schedulers
+from synth.lang.problem import Part, Question
 from synth.model.states import FaultReached, State, Step, Stepper
 from synth.model.system import ENTRY, System
+from synth.proof import facts
 from synth.report import numbers
 from synth.report.paths import Path, Visit
+from synth.report.results import Result
+from synth.simulation import starts
 
+_MOST_STARTS = 4096
+_SHARE_FOR_SEARCHING = 2 / 3
+"""The rest of the time is for reading the input."""
 _LISTED_BITS = 12
 """A count without a greatest value, such as a Poisson sample, is followed until 2^-12 of its probability is left."""
 
@@ -29,13 +39,20 @@ def _with_named_choices(system: System) -> System:
 
 
 class Search:
-    """From some initial states, for some seconds of the processor's time."""
+    """Through one part of a question, from a `start` or some initial states, for `seconds` of the processor."""
 
-    def __init__(self, system: System, starts: Sequence[dict[str, Any]], is_program: bool, seconds: float) -> None:
-        self.system, self.is_program, self.deadline = system, is_program, time.process_time() + seconds
-        self.stepper, names = Stepper(_with_named_choices(system), _LISTED_BITS), system.locations[ENTRY].names
+    def __init__(self, question: Question, seconds: float, start: starts.State | None = None, part: int = 0) -> None:
+        self.system, self.is_program = question.tasks[part].system, question.problem.language == "pgcl"
+        self.deadline = time.process_time() + seconds * _SHARE_FOR_SEARCHING
+        self.stepper, names = (
+            Stepper(_with_named_choices(self.system), _LISTED_BITS),
+            self.system.locations[ENTRY].names,
+        )
+        first = [{name: Q(x) for name, x in start.items()}] if start else starts.some(question, _MOST_STARTS)
+        if question.tasks[part].part.recursion is not None:  # a state has no stack
+            first = []
         self.parents: dict[State, tuple[State, int] | None] = {
-            (ENTRY, tuple(start[name] for name in names)): None for start in starts
+            (ENTRY, tuple(state[name] for name in names)): None for state in first
         }
         """For each state that is found, the one before it and the choice there."""
 
@@ -130,3 +147,49 @@ class Search:
                 )
                 return f"the commands {listed} overlap in the state {numbers.state(self._values(state))}"
         return None
+
+
+def _is_true_at(question: Question, chance: Any) -> bool | None:
+    """What a question about one expectation says if that has some value. None if it depends on more."""
+    value = ex.substitute(question.formula.value, dict.fromkeys(question.formula.parts, ex.num(chance)))
+    if value.names or any(claim.value.names or claim.infinite.names for claim in question.claims.values()):
+        return None
+    return all(facts.meets(s, value.data, facts.value_at(c, {}, s), c.strict) for s, c in question.claims.items())
+
+
+def _is_about_paths(part: Part) -> bool:
+    """Whether the paths of its system tell if its value is 0."""
+    horizon = part.horizon() if part.kind == "timed" else None
+    return part.kind == "total" or (horizon is not None and len(horizon.phases) == 1 and part.is_probability)
+
+
+def _least_chance(system: System) -> Q:
+    """It stands for any that is above 0. Where a scheduler picks the whole path, as under E and A, that is 1."""
+    is_picked = system.optimum and all(o.weight is ex.ONE for at in system.locations for o in at.outcomes())
+    return Q(1) if is_picked else Q(1, 10**1000)
+
+
+def of_verdict(question: Question, result: Result, seconds: float) -> Path | None:
+    """For one that only says that the goal can be reached, or that it can be missed."""
+    formula, holds = question.formula, result.verdict == "proved"
+    if len(question.tasks) != 1 or formula.filters or formula.among is not None:
+        return None
+    if not _is_about_paths(part := question.tasks[0].part):
+        return None
+    search, least = Search(question, seconds, result.witness), _least_chance(part.system)
+    if part.system.must_end:
+        return search.to_a_trap() if result.lower == math.inf else None
+    never, rarely, mostly, surely = (_is_true_at(question, chance) for chance in (0, least, 1 - least, 1))
+    if never is (not holds) and rarely is holds:
+        return search.to_a_gain("that shows it" if holds else "that breaks the claim")
+    is_missed = surely is (not holds) and mostly is holds and part.is_probability and part.kind == "total"
+    return search.to_a_trap() if is_missed else None
+
+
+def why_infinite(question: Question, result: Result) -> tuple[str, ...]:
+    """A remark for an infinite reward until a goal."""
+    if result.lower != math.inf or not question.direct or not (system := question.tasks[0].system).must_end:
+        return ()
+    is_any = system.optimum == "min" or (system.optimum == "all" and result.verdict == "proved")
+    who = "" if system.optimum is None else " under every scheduler" if is_any else " under some scheduler"
+    return (f"The goal can be missed{who}, and a run that never reaches it counts as an infinite reward.",)

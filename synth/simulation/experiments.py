@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +29,7 @@ Watch = Callable[[float], bool]
 _LARGEST_BATCH, _SMALLEST_BATCH, _FLOATS_AT_ONCE = 2**16, 2**8, 2**25
 _BATCH_WITH_STACKS = 2**13
 _MOST_PARTS = 12
+_THRESHOLD = re.compile(r"P(min|max)?\s*([<>])=?([^\[]+)(\[.*\])", re.DOTALL)
 
 
 def _refusal(what: str, advice: str = "`synth bound` answers it") -> InputError:
@@ -62,6 +65,17 @@ class Experiment:
     @property
     def is_long_run(self) -> bool:
         return any(part.kind == "long run" for part in self.parts.values())
+
+
+def numeric(question: Question) -> Question:
+    """A threshold on a negated path, as in `P>=0.9 [G safe]`, is read as a condition. This makes it a claim."""
+    problem = question.problem
+    found = _THRESHOLD.fullmatch(question.measure.removesuffix(f" of {problem.name}"))
+    if found is None or question.formula.value.sort != "bool" or len(question.tasks) != 1:
+        return question
+    optimum, relation, limit, path = found.groups()
+    claim: dict[str, Any] = {"lower" if relation == ">" else "upper": limit}
+    return tasks.load(replace(problem, property=f"P{optimum or ''}=? {path}", **claim))
 
 
 def of(question: Question) -> Experiment:

@@ -12,7 +12,6 @@ import numpy as np
 from synth.algebra import expr as ex
 from synth.base.errors import InputError
 from synth.engines.analysis import floats
-from synth.proof import wording
 from synth.report import numbers
 from synth.report.estimates import CONFIDENCE, Estimate, Histogram
 from synth.simulation import experiments, samples
@@ -111,18 +110,24 @@ class Finding:
             remarks.append("Integers grew past 2^53 and were rounded, which may have changed a run.")
         return remarks
 
+    def _quantity(self) -> str:
+        question, problem = self.experiment.question, self.experiment.question.problem
+        start = {name: value for name, value in self.state.items() if name not in question.scope.given}
+        is_users_start = problem.language == "pgcl" or problem.at is not None or problem.assume is not None
+        clauses = [
+            f"from {numbers.state(start)}" * (bool(start) and is_users_start),
+            f"where {question.constants}" * bool(question.constants),
+            "under the uniform scheduler" * self.experiment.has_choices,
+        ]
+        measure = question.measure.removeprefix("the least ").removeprefix("the greatest ")
+        return f"{measure} {', '.join(filter(None, clauses))}".strip()
+
     def estimate(self) -> Estimate:
         question, (value, low, high) = self.experiment.question, self.mean(CONFIDENCE)
-        is_program, about = question.problem.language == "pgcl", wording.statement(question)
-        endless = self.found[0].endless if is_program else 0.0
-        start = (
-            f" from {numbers.state(self.state)}"
-            if self.state and (is_program or question.problem.at or question.problem.assume)
-            else ""
-        )
-        constants = f"{',' * bool(start)} where {question.constants}" if question.constants else ""
+        # A model that has come to rest has decided its property, and so has finished.
+        endless = self.found[0].endless if question.problem.language == "pgcl" else 0.0
         return Estimate(
-            quantity=about.measure.removeprefix("the least ").removeprefix("the greatest ") + start + constants,
+            quantity=self._quantity(),
             estimate=value,
             interval=(low, high),
             runs=min(map(len, self.found)),
@@ -133,7 +138,7 @@ class Finding:
             seed=self.plan.seed,
             scheduler="uniform" if self.experiment.has_choices else None,
             remarks=tuple(self._remarks()),
-            warnings=about.warnings,
+            warnings=tuple(dict.fromkeys(question.scope.warnings)),
         )
 
 

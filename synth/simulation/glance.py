@@ -6,6 +6,8 @@ import math
 import time
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from synth.algebra import expr as ex
 from synth.base.errors import Unsupported
 from synth.lang.problem import Question, Side
@@ -21,6 +23,7 @@ _PROCESSOR_SECONDS = 0.25
 _RUNS, _MOST_STATES, _MAX_STEPS = 4000, 12, 5000
 _RUNS_OF_THE_LONG_RUN = 200
 _BEYOND_DOUBT = 1 - 1e-6
+_ROUNDING, _HUGE = 1e-9, 1e300
 _UNSEEN = 14
 """An event that none of n runs shows is, beyond that doubt, rarer than this over n."""
 
@@ -42,34 +45,47 @@ def _claimed(finding: Finding, side: Side) -> float:
     return value if abs(value) == math.inf else float(constant(ex.num(value)))
 
 
-def _doubt(finding: Finding, side: Side, is_only_state: bool) -> str:
-    """Empty unless the estimate misses this side by far more than chance and the scheduler can explain."""
-    experiment, sample = finding.experiment, finding.found[0]
-    task, part = experiment.question.tasks[0], next(iter(experiment.parts.values()))
-    is_plain = experiment.value.op == "var"
-    if experiment.has_choices and not (
-        is_plain and part.system.optimum in ("all", "min" if side == "lower" else "max")
-    ):
-        return ""
-    if (task.one_state_suffices(side) and not is_only_state) or (finding.cut_off and not is_plain):
-        return ""
-    claimed, (_, low, high) = _claimed(finding, side), finding.mean(_BEYOND_DOUBT)
-    slack = 1e-9 * abs(claimed) if math.isfinite(claimed) else 0  # for rounding
-    if side == "upper":
-        may_lose = finding.cut_off and experiment.question.problem.split is not None
-        return f"it allows at most {numbers.plain(claimed)}" if low > claimed + slack and not may_lose else ""
-    ceiling, kept = float(min(ceilings.of_part(part), 1e300)), sample.kept
-    if ceiling >= 1e300:  # then rare runs can add anything
+def _can_tell(finding: Finding, side: Side, is_only_state: bool) -> bool:
+    """Whether the value in this state, under the uniform scheduler, could contradict this side of the claim."""
+    experiment = finding.experiment
+    task, is_plain = experiment.question.tasks[0], experiment.value.op == "var"
+    if task.one_state_suffices(side) and not is_only_state:
+        return False
+    if not is_plain:
+        return not experiment.has_choices and not finding.cut_off
+    return task.system.optimum in (None, "all", "min" if side == "lower" else "max")
+
+
+def _above(finding: Finding, claimed: float) -> str:
+    kept = finding.found[0].kept
+    may_lose = finding.cut_off and finding.experiment.question.problem.split is not None
+    may_be_luck = np.count_nonzero(kept) < _UNSEEN and claimed * len(kept) > 1 - _BEYOND_DOUBT
+    is_above = finding.mean(_BEYOND_DOUBT)[1] > claimed + _ROUNDING * abs(claimed)
+    return f"it allows at most {numbers.plain(claimed)}" if is_above and not may_lose and not may_be_luck else ""
+
+
+def _below(finding: Finding, claimed: float) -> str:
+    sample, high = finding.found[0], finding.mean(_BEYOND_DOUBT)[2]
+    ceiling = float(min(ceilings.of_part(next(iter(finding.experiment.parts.values()))), _HUGE))
+    if ceiling == _HUGE:  # then rare runs can add anything
         if claimed == math.inf or sample.heavy_tailed or sample.is_constant or finding.cut_off:
             return ""
-    elif is_plain:
-        high = max(high, kept.mean() + ceiling * _UNSEEN / len(kept))
-    if not high < claimed - slack:
+    elif finding.experiment.value.op == "var":
+        high = max(high, sample.kept.mean() + ceiling * _UNSEEN / len(sample.kept))
+    if not high < claimed - _ROUNDING * min(abs(claimed), _HUGE):
         return ""
     asked = f"it asks for at least {numbers.plain(claimed)}"
-    if not finding.cut_off or high + ceiling * finding.cut_off / (1 - sample.rejected) < claimed:
+    if high + ceiling * finding.cut_off / (1 - sample.rejected) < claimed:
         return asked
     return "" if sample.still_ending else f"{asked}, which it has only if many of the unfinished runs end much later"
+
+
+def _doubt(finding: Finding, side: Side, is_only_state: bool) -> str:
+    """Empty unless the estimate misses this side by far more than chance and the scheduler can explain."""
+    if not _can_tell(finding, side, is_only_state):
+        return ""
+    doubt = (_below if side == "lower" else _above)(finding, _claimed(finding, side))
+    return doubt + ", unless the model settles much later" * (bool(doubt) and finding.experiment.is_long_run)
 
 
 def _dullness(finding: Finding) -> tuple[bool, bool]:
@@ -78,6 +94,7 @@ def _dullness(finding: Finding) -> tuple[bool, bool]:
 
 def at(question: Question, unsplit: Question) -> Glance | None:
     """`unsplit` is the same question with its gains as they are written. None if the runs tell nothing."""
+    question, unsplit = experiments.numeric(question), experiments.numeric(unsplit)
     experiment = replace(experiments.of(unsplit), question=question)
     if not (states := starts.some(unsplit, _MOST_STATES)):
         return None

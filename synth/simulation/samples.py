@@ -105,7 +105,7 @@ class Sample:
                 (middle - radius) / (1 + pull) if mean else 0.0,
                 (middle + radius) / (1 + pull) if mean < 1 else 1.0,
             )
-        scale = float(np.abs(kept).max())  # squares of the values themselves could overflow
+        scale = 2.0 ** (math.frexp(np.abs(kept).max())[1] - 1)  # squares of the values themselves could overflow
         mean = float(np.mean(kept / scale)) * scale
         if count == 1:
             return mean, -math.inf, math.inf

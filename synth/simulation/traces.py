@@ -27,12 +27,12 @@ _MOST_LOOPS = 200
 
 
 def _showing_all(experiment: Experiment) -> tuple[Part, str]:
-    """A program's system that keeps every variable, and the flag of a loop at its end, which shows the last state.
+    """A program's system that keeps its variables, and the flag of a loop at its end, which shows the last state.
 
-    If it has too many paths then, it is left as it is.
+    If it has too many paths then, it is left as it is. A procedure's own variables are kept only while they matter.
     """
     question, scope = experiment.question, experiment.question.scope
-    flag, names = scope.fresh("halting"), (*scope.variables, *scope.named)
+    flag, names = scope.fresh("halting"), (*scope.variables, *(name for name in scope.named if "." not in name))
     text = f"{question.problem.text}\n; nat {flag}; {flag} := 1; while ({flag} = 1) {{ {flag} := 0 }}"
     problem = replace(question.problem, text=text, at=None, observed=(names,) * _MOST_LOOPS)
     with contextlib.suppress(InputError):

@@ -8,7 +8,8 @@ from support import MODELS, ROOT, answer, command
 
 import synth
 
-QUICKSORT = """nat size; proc sort(nat n) { nat k; if (n > 1) { tick(n - 1); k := unif(1, n); sort(k - 1); sort(n - k) } }
+QUICKSORT = """nat size;
+proc sort(nat n) { nat k; if (n > 1) { tick(n - 1); k := unif(1, n); sort(k - 1); sort(n - k) } }
 sort(size)"""
 TREE = """nat leaves; nat calls;
 proc grow(nat depth): nat {
@@ -66,6 +67,7 @@ MODELS_AND_TRUTHS = [
     (COIN, "P=? [F s = 1]", 1 / 4),
     (COIN, "P=? [G s != 1]", 3 / 4),
     (COIN, "P>=0.9 [F<=2 s > 0]", 3 / 4),
+    (COIN, "P<0.1 [G<=1 s = 0]", 1 / 2),
     (COIN, "P=? [X s = 2]", 3 / 8),
     (COIN, 'R{"toss"}=? [F s > 0]', 4),
     (COIN, 'R{"loss"}=? [C]', -2),

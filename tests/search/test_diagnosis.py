@@ -1,5 +1,6 @@
 """What stands beside a verdict: estimates, advice and paths."""
 
+import math
 from fractions import Fraction
 
 import pytest
@@ -55,6 +56,13 @@ def test_rare_runs_schedulers_and_long_runs_cast_no_doubt_on_a_true_claim(progra
     assert not looks_false(unknown(program, **options))
 
 
+def test_a_threshold_on_a_negated_path_is_doubted_too():
+    model = "ctmc module m on : bool; [] !on -> 1 : (on' = true); endmodule"
+    result = synth.prove(model, property="P>=0.5 [G<=1 !on]", engine="pieces")
+    assert result.verdict == "unknown" and looks_false(result)
+    assert result.estimate.interval[0] < math.exp(-1) < result.estimate.interval[1]
+
+
 def test_a_failing_estimate_leaves_the_answer(monkeypatch):
     monkeypatch.setattr(glance, "at", lambda *_: 1 / 0)
     assert unknown(post="x", at="x=0", lower=1).estimate is None
@@ -105,6 +113,11 @@ def test_an_infinite_reward_shows_how_the_goal_is_missed():
     result = synth.bound(STAIRS, property="R=? [F x = 5]")
     assert "goal can be missed" in result.remarks[0] and steps(result.path) == [(0, 0), (1, 0), (2, 0), (6, 0)]
     assert "commands up (line 2) and (line 3) overlap in the state x=1, y=0" in result.warnings[0]
+
+
+def test_a_scheduler_that_misses_the_goal_is_blamed():
+    model = "mdp module m s : [0..1]; [] s = 0 -> (s' = 1); [] s = 0 -> true; endmodule rewards true : 1; endrewards"
+    assert "missed under some scheduler" in synth.bound(model, property="Rmax=? [F s = 1]").remarks[0]
 
 
 @pytest.mark.parametrize("ask", [synth.bound, synth.simulate])
