@@ -186,7 +186,8 @@ class Search:
                 Search(job, self.deadline, self.send).by_numbers(states)
                 return
             before, after = ({fact for one in found for fact in one.facts} for found in (earlier, parts))
-            if before and before == after and self.job.mode != "prove":  # a claim may still need exact numbers
+            needs_exact_numbers = self.job.mode == "prove" or self.problem.faint
+            if before and before == after and not needs_exact_numbers:
                 return
 
     def at_probes(self, parts: Sequence[Accepted] | None) -> None:

@@ -37,7 +37,7 @@ def test_the_scheduler_is_saved_by_its_actions(model, tmp_path):
 
 def test_a_whole_properties_file_gives_a_row_for_each(model, tmp_path):
     (listed := tmp_path / "m.props").write_text(
-        '"best": Pmax=? [F s=1];\n"sure": P>=0.5 [F s=1];\n"late": Smax=? [s=1];'
+        '"best": Pmax=? [F s=1];\n"sure": P>=0.5 [F s=1];\n"late": Pmax=? [F G s=1];'
     )
     rows = answer("bound", model, "--properties", listed)["rows"]
     found = [(row["property"], row["verdict"]) for row in rows]

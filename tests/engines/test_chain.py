@@ -153,3 +153,11 @@ def test_states_that_almost_no_run_visits_are_left_out():
     assert result.lower <= expected <= result.upper <= result.lower * (1 + Fraction(1, 10**6))
     assert result.proofs[0].states < 900 * 901 / 2 / 5
     assert synth.check(result.certificate.to_json()).valid
+
+
+def test_a_finite_chain_of_many_variables_needs_no_tail():
+    """Six keys in eight slots. Knuth's mean for linear probing is 3 * (1 + Q), with Q the sum of 5!/(5 - k)!/8^k."""
+    text = """bool used[8]; nat slot; for key in 1..6 { slot := unif(0, 7); tick(1);
+        while (used[slot]) { slot := (slot + 1) % 8; tick(1) }; used[slot] := true }"""
+    value = 3 * (1 + sum(F(math.perm(5, k), 8**k) for k in range(6)))
+    assert encloses(synth.bound(text, ticks=True, engine="chain", timeout=300), value)

@@ -161,7 +161,7 @@ class ChainRun:
     def sharpen_tail(self) -> None:
         """Try once for a better bound beyond the table, when a larger table has done little for the gap."""
         if not self.sharpened and not self.converges() and self.beyond is not None:
-            self.beyond, self.sharpened = tails.decaying(self.context, self.beyond), True
+            self.beyond, self.sharpened = tails.sharpened(self.context, self.beyond), True
 
     def converges(self) -> bool:
         """Whether the last enlargement has cut the gap so much that a few more will close it."""

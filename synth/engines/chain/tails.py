@@ -32,7 +32,7 @@ _ROUNDS = 3
 _MOST_POWERS = 4
 _FLOOR = rationals.Q(1, 10**60)
 """Added to a tail that decays, so that its values stay within the range of the floating-point path."""
-_MOST_OUTCOMES = 100
+_MOST_OUTCOMES, _MOST_VARIABLES = 100, 6
 _MOST_LEMMAS, _LONGEST_LEMMA = 2, 2500
 """A table evaluates each lemma on its whole border, and the checker judges it again in each round."""
 
@@ -96,26 +96,40 @@ def _schedulers(context: Context) -> list[tuple[Expr, ...] | None]:
     return [*schedulers.fixed(context.system)] if context.system.optimum == "min" else [None]
 
 
+def _has_many_outcomes(context: Context) -> bool:
+    return sum(1 for location in context.system.locations for _ in location.outcomes()) > _MOST_OUTCOMES
+
+
+def _can_wait(context: Context) -> bool:
+    """Whether the search for a tail is so long that the chain should first see if it is finite."""
+    return len(context.system.variables) > _MOST_VARIABLES or _has_many_outcomes(context)
+
+
+def _with_a_tail(context: Context, known: Beyond) -> Beyond:
+    with contextlib.suppress(Unsupported):
+        tails = (tail for scheduler in _schedulers(context) for _, tail in _tails(context, _FAMILIES, False, scheduler))
+        return replace(known, tail=next(tails, None))
+    return known
+
+
 def find(context: Context) -> Beyond | None:
     """None if faults cannot be ruled out beyond a table."""
-    safety = context.safety.texts
-    if safety is None:
+    if (safety := context.safety.texts) is None:
         return None
-    highest = ceiling(context, safety)
-    try:
-        tails = (tail for scheduler in _schedulers(context) for _, tail in _tails(context, _FAMILIES, False, scheduler))
-        return Beyond(safety, highest, next(tails, None) if highest is None else None)
-    except Unsupported:
-        return Beyond(safety)
+    found = Beyond(safety, ceiling(context, safety))
+    return found if found.ceiling is not None or _can_wait(context) else _with_a_tail(context, found)
 
 
-def decaying(context: Context, known: Beyond) -> Beyond:
-    """The least of the ceiling and some tails that fall off with the distance, for runs that drift away."""
-    if sum(1 for location in context.system.locations for _ in location.outcomes()) > _MOST_OUTCOMES:
-        return known  # the search would hold up the chain for longer than it is likely to be worth
+def sharpened(context: Context, known: Beyond) -> Beyond:
+    """With the tail that has waited, or else with one that decays."""
     if known.ceiling is None:
-        return known
-    least, chosen = [ex.num(rationals.from_ratio(known.ceiling))] * len(context.system.locations), None
+        return _with_a_tail(context, known) if _can_wait(context) else known
+    return known if _has_many_outcomes(context) else _decaying(context, known, known.ceiling)
+
+
+def _decaying(context: Context, known: Beyond, highest: str) -> Beyond:
+    """The least of the ceiling and some tails that fall off with the distance, for runs that drift away."""
+    least, chosen = [ex.num(rationals.from_ratio(highest))] * len(context.system.locations), None
     with contextlib.suppress(Unsupported):
         for scheduler in _schedulers(context):
             found = list(_tails(context, ("decaying",), True, scheduler))

@@ -36,7 +36,7 @@ class Rest:
         """The ceiling 1, and from the second table on a tail that decays if there is one."""
         if self.beyond is None or self.tables == 1:
             capped = replace(given, ceiling="1")
-            self.beyond = capped if self.beyond is None else tails.decaying(self.context, capped)
+            self.beyond = capped if self.beyond is None else tails.sharpened(self.context, capped)
         return self.beyond
 
     def table(
