@@ -95,7 +95,7 @@ class _Area:
         if draw.law == "uniform":
             return primitives.power_sum(polynomial, base, low, high, self.needs)
         if draw.law != "geometric":
-            return primitives.count_sum(polynomial, base, draw, low, high)
+            return primitives.count_sum(polynomial, base, draw, low, high, self.needs)
         chance = draw.valid[0]
         ratio = (1 - chance) * base
         if base is ex.ONE:  # the ratio lies in [0, 1), since the chance is valid

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
+from dataclasses import replace
 
 from synth.algebra import expansions
 from synth.algebra import expr as ex
@@ -18,7 +19,7 @@ from synth.base.errors import Unsupported
 from synth.base.rationals import Q
 
 End = Expr | None
-_MOST_LISTED = 200
+_MOST_LISTED, _RIM = 200, 2
 
 
 def _summed(polynomial: Polynomial) -> Polynomial:
@@ -102,10 +103,32 @@ def mass(draw: Draw, k: int) -> Expr:
     return _derivative(draw, k, ex.ZERO) * Q(1, math.factorial(k))
 
 
-def count_sum(polynomial: Polynomial, base: Expr, draw: Draw, low: Expr, high: End) -> Expr:
-    """For a Poisson or a binomial draw. The whole goes through factorial moments, and a first part is listed."""
+def _is_at_the_rim(end: Expr, trials: Expr) -> Expr:
+    return ex.le(end, _RIM) | ex.le(trials + 1 - _RIM, end)
+
+
+def count_sum(polynomial: Polynomial, base: Expr, draw: Draw, low: Expr, high: End, needs: list[Expr]) -> Expr:
+    """For a Poisson or a binomial draw. The whole goes through factorial moments, and a first or last part is listed."""
+
+    def by_cases(end: Expr, trials: Expr) -> Expr:
+        """For an end close to 0 or to the number of trials. A count of failures is binomial too."""
+        needs.append(_is_at_the_rim(end, trials))
+        found, failures = (
+            count_sum(polynomial, base, draw, ex.ZERO, None, needs),
+            replace(draw, parameters=(trials, 1 - draw.valid[1])),
+        )
+        for k in range(_RIM):
+            last = mass(failures, k) * value(polynomial, trials - k) * ex.power(base, trials - k)
+            found -= ex.ite(ex.le(end, trials - k), last, 0)
+        for k in reversed(range(_RIM + 1)):
+            found = ex.ite(ex.le(end, k), below(ex.num(k)), found)
+        return found
 
     def below(end: Expr) -> Expr:
+        if draw.law == "binomial" and end.names and end.names == (trials := draw.valid[0]).names:
+            far_out = dict.fromkeys(end.names, ex.num(_MOST_LISTED))
+            if ex.substitute(_is_at_the_rim(end, trials), far_out) is ex.TRUE:
+                return by_cases(end, trials)
         if end.op != "num" or end.data > _MOST_LISTED:
             raise Unsupported(f"a condition reads a {draw.law} sample, so its probability has no exact form")
         points = map(ex.num, range(int(end.data)))

@@ -54,6 +54,9 @@ FIXTURES = {
     "exact-averages": ("proved", "<= 32/71", ("-> 4 :", "-> 4.001 :")),
     "averages-with-weight": ("proved", "<= 0.2501", ("arrive=1", "arrive=1.001")),
     "bias": ("proved", "= 3/2", ("arrive=3", "arrive=3.001")),
+    "summary-table": ("proved", "0.618 <= wp", ("[1/2]", "[0.499]")),
+    "summaries-by-depth": ("proved", "= 2*(n + 1)*harmonic(n) - 4*n", ("length >= 2", "length >= 3")),
+    "summaries-with-sums": ("proved", "min(1, (1 - p)/p) <= wp", ("[1 - p]", "[0.999*(1 - p)]")),
     "nested": ("proved", "4/7 <= Pmin", ("Pmax>0.6", "Pmax>0.9")),
 }
 # What the fixtures with constant facts are about: the true value at their initial state.

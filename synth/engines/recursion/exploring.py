@@ -17,6 +17,8 @@ from synth.model.states import FaultReached, State
 from synth.model.system import ENTRY
 
 LISTING = 64
+_WORK_A_STATE = 10
+"""A state takes about as much time and memory as so many transitions."""
 _TOLL = 0.02
 """What each step costs beyond its improbability, so that a run without chance does not starve the others."""
 
@@ -69,6 +71,7 @@ class Explorer:
         except FaultReached as fault:
             raise fault.error from None
         self.reach[state], self.results[state] = cost, {}
+        self.work += _WORK_A_STATE
         self.lossy |= moves.step.lost > 0
         for chance, result in moves.results:
             self._offer(state, result, cost + _cost(chance))

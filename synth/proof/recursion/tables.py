@@ -121,16 +121,19 @@ def _check_upper(equations: Equations, u: Column, lower: Column) -> None:
 def bounds(equations: Equations, lower: Column, upper: Column, ceiling: Any) -> dict[Side, dict[State, Any]]:
     """In the states of the entry. `ceiling` bounds what a lost run can gain.
 
-    A run whose steps are finite on average ends almost surely, and so gains at least the least worth of an end.
+    A run ends at most once, so if only steps that can end gain anything, it gains at most the greatest worth of an end.
+    A run whose steps are finite on average ends almost surely, and so gains at least the least such worth.
     """
-    steps = (equations.steps.moves(state).step for state in equations.unknowns)
-    floor = min((step.gain / step.ends for step in steps if step.ends), default=0)
+    steps = [equations.steps.moves(state).step for state in equations.unknowns]
+    worths = [step.gain / step.ends if step.ends else INFINITY for step in steps if step.ends or step.gain]
+    least, most = min((worth for worth in worths if worth < INFINITY), default=0), max(worths, default=0)
     found: dict[Side, dict[State, Any]] = {"lower": {}, "upper": {}}
     for state, keys in (pair for pair in equations.unknowns.items() if pair[0][0] == ENTRY):
         ends = STEPS in keys and upper[keys[STEPS]] < INFINITY
         lost = upper[keys[LOST]] if LOST in keys else 0
-        found["lower"][state] = max(lower[keys[GAIN]], floor if ends else 0)
-        found["upper"][state] = value([(Q(1), 0, 1), (Q(1), 2, 3)], [1, upper[keys[GAIN]], lost, ceiling])
+        found["lower"][state] = max(lower[keys[GAIN]], least if ends else 0)
+        parts = min(upper[keys[GAIN]], most), lost * ceiling if lost and ceiling else 0
+        found["upper"][state] = INFINITY if INFINITY in parts else sum(parts)
     return found
 
 
