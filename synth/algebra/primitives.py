@@ -108,7 +108,7 @@ def _is_at_the_rim(end: Expr, trials: Expr) -> Expr:
 
 
 def count_sum(polynomial: Polynomial, base: Expr, draw: Draw, low: Expr, high: End, needs: list[Expr]) -> Expr:
-    """For a Poisson or a binomial draw. The whole goes through factorial moments, and a first or last part is listed."""
+    """For a Poisson or a binomial draw. The whole goes through factorial moments, and the rims are listed."""
 
     def by_cases(end: Expr, trials: Expr) -> Expr:
         """For an end close to 0 or to the number of trials. A count of failures is binomial too."""

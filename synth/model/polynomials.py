@@ -6,6 +6,9 @@ negative coefficient, and the true values are the least solution.
 
 A run is `LOST` when it comes to a state, a result or a value of a sample that is not listed. It gains nothing more.
 `STEPS` counts the steps in place of the gain, and is infinite for a run that diverges or is lost.
+
+If all that a procedure can do is to return or not, a run in it is not lost but `MAYBE` returns: it does for an upper
+bound, and does not for a lower one. That matters where the calls that never return leave every table.
 """
 
 from __future__ import annotations
@@ -25,9 +28,9 @@ Result = tuple[Any, ...]
 Key = Result | str
 Term = tuple[Q, int, int]
 """A coefficient, and the numbers of two unknowns."""
-ONE, ENDLESS = 0, 1
-"""The first two unknowns are constants."""
-CONSTANTS = (Q(1), INFINITY)
+ONE, ENDLESS, MAYBE, FIRST = range(4)
+"""The unknowns before `FIRST` are constants, for each side."""
+CONSTANTS = {"lower": (Q(1), INFINITY, Q(0)), "upper": (Q(1), INFINITY, Q(1))}
 
 
 @dataclass
@@ -94,46 +97,48 @@ class Equations:
     """
 
     def __init__(self, steps: Unfolding, results: Mapping[State, Iterable[Result]], totals: Sequence[str]) -> None:
-        self.steps, self.totals, count = steps, totals, len(CONSTANTS)
+        self.steps, count = steps, FIRST
+        self.silent = steps.recursion.silent if LOST in totals and STEPS not in totals else frozenset()
         self.unknowns: dict[State, dict[Key, int]] = {}
         for state, own in results.items():
             listed: list[Key] = [*totals, *own]
             self.unknowns[state] = {key: number for number, key in enumerate(dict.fromkeys(listed), count)}
             count += len(self.unknowns[state])
-        self.rows: list[list[Term]] = [[] for _ in CONSTANTS]
+        self.rows: list[list[Term]] = [[] for _ in range(FIRST)]
         self.losing: list[State] = []
         for state, keys in self.unknowns.items():
-            terms = self._terms(steps.moves(state))
+            terms = self._terms(steps.moves(state), {(): MAYBE} if state[0] in self.silent else {LOST: ONE})
             terms[LOST] += [term for key, own in list(terms.items()) if _is_unlisted(key, keys) for term in own]
             if terms[LOST]:
                 terms[STEPS].append((Q(1), ENDLESS, ONE))
                 self.losing += [state] * (LOST not in totals)
             self.rows += [terms[key] for key in keys]
 
-    def _terms(self, moves: Moves) -> dict[Key, list[Term]]:
+    def _terms(self, moves: Moves, unlisted: dict[Key, int]) -> dict[Key, list[Term]]:
+        """`unlisted` stands for the unknowns of all that the table does not list."""
         terms: dict[Key, list[Term]] = defaultdict(list)
-        for total, amount in ((GAIN, moves.step.gain), (LOST, moves.step.lost)):
-            terms[total] += [(amount, ONE, ONE)] if amount else []
+        terms[GAIN] += [(moves.step.gain, ONE, ONE)] if moves.step.gain else []
         terms[STEPS].append((Q(1), ENDLESS if moves.step.diverges else ONE, ONE))
 
         def go_on(chance: Q, factor: int, state: State) -> None:
-            for key, unknown in self.unknowns.get(state, _UNLISTED).items():
+            for key, unknown in self.unknowns.get(state, unlisted).items():
                 terms[key].append((chance, factor, unknown))
 
+        for key, unknown in unlisted.items() if moves.step.lost else ():
+            terms[key].append((moves.step.lost, ONE, unknown))
         for chance, result in moves.results:
             terms[result].append((chance, ONE, ONE))
         for chance, state in moves.onward:
             go_on(chance, ONE, state)
         for chance, entry, call, values in moves.calls:
-            for key, unknown in self.unknowns.get(entry, _UNLISTED).items():
+            if entry not in self.unknowns:
+                go_on(chance, ONE, entry)
+            for key, unknown in self.unknowns.get(entry, {}).items():
                 if isinstance(key, str):
                     terms[key].append((chance, ONE, unknown))
                 else:
                     go_on(chance, unknown, self.steps.resumed(call, values, key))
         return terms
-
-
-_UNLISTED: dict[Key, int] = {LOST: ONE}
 
 
 def _is_unlisted(key: Key, keys: Mapping[Key, int]) -> bool:

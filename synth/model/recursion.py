@@ -20,7 +20,7 @@ from dataclasses import dataclass, replace
 
 from synth.algebra import expr as ex
 from synth.algebra.expr import Expr
-from synth.model.system import Location, Outcome, System, always
+from synth.model.system import END, Location, Outcome, System, always
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,15 @@ class Recursion:
     def stepping(self) -> list[int]:
         """The locations that have a step, but for the entry of the program."""
         return [index for index in self.system.loops if index not in self.calls and self.exits[index] != index]
+
+    @functools.cached_property
+    def silent(self) -> frozenset[int]:
+        """The locations of those procedures that hand nothing back, if no procedure can gain anything."""
+        places = self.system.locations
+        inside = {index: end for index, end in enumerate(self.exits) if end is not None}
+        if self.system.has_rewards or any(o.target == END for index in inside for o in places[index].outcomes()):
+            return frozenset()
+        return frozenset(index for index, end in inside.items() if not places[end].variables)
 
     @functools.cached_property
     def _terms(self) -> dict[str, Expr]:

@@ -65,6 +65,12 @@ def test_infinitely_many_results_are_cut_off_under_a_ceiling():
     assert found.lower <= Fraction(5, 27) <= found.upper < found.lower + 1e-3
 
 
+def test_calls_that_never_return_and_leave_every_table_are_bounded_from_above():
+    text = "proc f() { nat k; k := geometric(2/5); for i in 1..k { f() } } f()"
+    found = checked(synth.bound(text, post=1, engine="chain", timeout=AMPLE))
+    assert found.lower <= Fraction(2, 3) <= found.upper < found.lower + 1e-6
+
+
 def test_past_its_limit_a_table_stops_and_says_so():
     with mock.patch.object(limits, "SUMMARY_TRANSITIONS", 1000):
         found = synth.bound("proc f(nat n) { tick(n); f(n + 1) } f(0)", ticks=True, engine="chain", timeout=AMPLE)

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from fractions import Fraction
+from unittest import mock
 
 import synth
 from hunt import claims, offers
 from hunt.recursions import Program
+from synth.base import limits
 from synth.lang import tasks
 from synth.proof import facts
 from synth.search import requests
@@ -32,9 +34,11 @@ def at_one_state(rng, timeout):
     if (summary := program.summary(x)) is None:
         return tally
     value, patient = _value(summary, options), options | {"timeout": timeout * _PATIENCE}
+    with mock.patch.object(limits, "SUMMARY_TRANSITIONS", rng.randrange(30, 400)):
+        cut_off = synth.bound(program.text, **patient, engine="chain")
     found = synth.bound(program.text, **patient)
-    if found.proved:
-        _assert_between(found.lower, value, found.upper, f"{options}\n{program.text}")
+    for result in (result for result in (cut_off, found) if result.proved):
+        _assert_between(result.lower, value, result.upper, f"{options}\n{program.text}")
     tally["bound", "true", "proved" if found.proved and found.upper - found.lower <= 2e-6 * value else "unknown"] += 1
     below, above = Fraction(value) * (1 - _GAP), Fraction(value) * (1 + _GAP) + _GAP
     for side, true, false in (("lower", below, above), ("upper", above, below))[: 1 + (value > 0)]:

@@ -15,8 +15,9 @@ import gmpy2
 
 from synth.base import rationals
 from synth.base.rationals import INFINITY, Q
+from synth.lang.problem import SIDES
 from synth.model import polynomials
-from synth.model.polynomials import CONSTANTS, ONE, Equations, Term, value
+from synth.model.polynomials import CONSTANTS, ENDLESS, FIRST, ONE, Equations, Term, value
 from synth.proof.recursion.tables import is_below, spare
 
 _ROUNDS = 120
@@ -154,6 +155,29 @@ class _Component:
         return [Q(1)] + [INFINITY] * self.size
 
 
+def _order(rows: Sequence[Sequence[Term]]) -> list[tuple[list[int], bool]]:
+    """The components, each with whether it has a cycle."""
+    graph = [{k for _, i, j in terms for k in (i, j)} for terms in rows]
+    found = (members for members in polynomials.components(graph) if members[0] >= FIRST)
+    return [(members, len(members) > 1 or members[0] in graph[members[0]]) for members in found]
+
+
+def _productive(rows: Sequence[Sequence[Term]]) -> list[list[Term]]:
+    """Without the terms that are 0 in the lower solution. Newton's method needs all of a component to be positive."""
+    readers: list[list[tuple[int, int]]] = [[] for _ in rows]
+    for row, terms in enumerate(rows):
+        for _, i, j in terms:
+            readers[i].append((row, j))
+            readers[j].append((row, i))
+    positive, waiting = {ONE, ENDLESS}, [ONE, ENDLESS]
+    while waiting:
+        for row, other in readers[waiting.pop()]:
+            if other in positive and row not in positive:
+                positive.add(row)
+                waiting.append(row)
+    return [[(c, i, j) for c, i, j in terms if i in positive and j in positive] for terms in rows]
+
+
 class Solution:
     """The columns of a table, with the constants at their start. `bits` is the precision of numbers that are long.
 
@@ -163,16 +187,12 @@ class Solution:
 
     def __init__(self, equations: Equations, bits: int, slack: Any = 0) -> None:
         self.rows, self.bits, self.slack = equations.rows, bits, slack
-        count = len(self.rows) - len(CONSTANTS)
-        self.lower, self.weights = [*CONSTANTS, *[Q(0)] * count], [Q(1)] * len(self.rows)
-        self.upper = list(self.lower)
-        graph = [{k for _, i, j in terms for k in (i, j)} for terms in self.rows]
-        order = [members for members in polynomials.components(graph) if members[0] >= len(CONSTANTS)]
-        cyclic = [len(members) > 1 or members[0] in graph[members[0]] for members in order]
-        for members, is_cyclic in zip(order, cyclic):
+        self.lower, self.upper = ([*CONSTANTS[side], *[Q(0)] * (len(self.rows) - FIRST)] for side in SIDES)
+        self.weights, order = [Q(1)] * len(self.rows), _order(self.rows)
+        for members, is_cyclic in _order(_productive(self.rows)) if equations.silent else order:
             self._below(members, is_cyclic)
         caps = {row: cap for keys in equations.unknowns.values() for row, cap in spare(keys, self.lower).items()}
-        for members, is_cyclic in zip(order, cyclic):
+        for members, is_cyclic in order:
             for row, bound in zip(members, self._above(members, is_cyclic)):
                 self.upper[row] = min(bound, _rounded(caps.get(row, INFINITY), bits + 16, up=True))
 

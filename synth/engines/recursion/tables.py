@@ -19,7 +19,7 @@ from synth.engines.context import Context
 from synth.engines.recursion import newton, safety
 from synth.engines.recursion.exploring import LISTING, Explorer
 from synth.lang.problem import SIDES, Side
-from synth.model.polynomials import CONSTANTS, Equations
+from synth.model.polynomials import FIRST, Equations
 from synth.model.recursion import Recursion
 from synth.model.system import ENTRY
 from synth.proof.certificate import SummaryTable
@@ -73,7 +73,9 @@ class _Run:
         ) is None:
             return 0
         table = SummaryTable((), (), (), (), (), (), LISTING, steps=steps, **beyond)
-        equations = Equations(explorer.steps, explorer.results, tables.totals(table))
+        silent = explorer.steps.recursion.silent if table.safety is not None else ()
+        results = {state: [()] if state[0] in silent else list(own) for state, own in explorer.results.items()}
+        equations = Equations(explorer.steps, results, tables.totals(table))
         solution = newton.Solution(equations, bits, slack)
         ceiling = INFINITY if table.ceiling is None else rationals.from_ratio(table.ceiling)
         bounds = tables.bounds(equations, solution.lower, solution.upper, ceiling)
@@ -88,10 +90,10 @@ class _Run:
                 table,
                 facts=facts,
                 states=tuple(" ".join(_texts((index, *state))) for index, state in explorer.results),
-                results=tuple(tuple(" ".join(_texts(one)) for one in own) for own in explorer.results.values()),
-                lower=_texts(solution.lower[len(CONSTANTS) :]),
-                upper=_texts(solution.upper[len(CONSTANTS) :]),
-                weights=_texts(solution.weights[len(CONSTANTS) :]),
+                results=tuple(tuple(" ".join(_texts(one)) for one in own) for own in results.values()),
+                lower=_texts(solution.lower[FIRST:]),
+                upper=_texts(solution.upper[FIRST:]),
+                weights=_texts(solution.weights[FIRST:]),
             )
             told = [Explanation(f.side, "chain", "a table of summaries", states=len(table.states)) for f in facts]
             if (rejection := context.submit(kind, table, told)) is not None:

@@ -20,7 +20,7 @@ from synth.base import rationals
 from synth.base.rationals import INFINITY, Q
 from synth.lang.problem import Side, Task
 from synth.model import polynomials
-from synth.model.polynomials import CONSTANTS, GAIN, LOST, STEPS, Equations, Term, value
+from synth.model.polynomials import CONSTANTS, FIRST, GAIN, LOST, STEPS, Equations, Term, value
 from synth.model.recursion import Recursion
 from synth.model.states import FaultReached, State
 from synth.model.system import ENTRY
@@ -59,8 +59,8 @@ def _equations(recursion: Recursion, table: SummaryTable) -> Equations:
         raise Rejected("no fault is reachable", f"fails: {fault.error.placed}") from None
 
 
-def _column(texts: Sequence[str], equations: Equations) -> list[Any]:
-    column = [*CONSTANTS, *map(rationals.from_ratio, texts)]
+def _column(texts: Sequence[str], equations: Equations, side: Side = "lower") -> list[Any]:
+    column = [*CONSTANTS[side], *map(rationals.from_ratio, texts)]
     require(len(column) == len(equations.rows) and min(column) >= 0, "the table is well formed")
     return column
 
@@ -96,7 +96,7 @@ def _is_infinite(rows: Sequence[Sequence[Term]], component: Set[int], h: Column,
 def _check_lower(equations: Equations, h: Column, v: Column) -> None:
     rows = [[(c, i, j) for c, i, j in terms if h[i] and h[j]] if own else [] for terms, own in zip(equations.rows, h)]
     for component in polynomials.components([{k for _, i, j in terms for k in (i, j)} for terms in rows]):
-        if component[0] >= len(CONSTANTS) and h[component[0]]:
+        if component[0] >= FIRST and h[component[0]]:
             require(is_below(rows, set(component), h, v), "the lower summaries are below the least solution")
 
 
@@ -141,7 +141,7 @@ def check(task: Task, recursion: Recursion, table: SummaryTable, goals: Sequence
     """`checker.py` has any `safety` and `ceiling` checked."""
     equations = _equations(recursion, table)
     require(not equations.losing, "no run leaves the table")
-    lower, upper = _column(table.lower, equations), _column(table.upper, equations)
+    lower, upper = _column(table.lower, equations), _column(table.upper, equations, "upper")
     _check_lower(equations, lower, _column(table.weights, equations))
     _check_upper(equations, upper, lower)
     proved = bounds(equations, lower, upper, INFINITY if table.ceiling is None else rationals.from_ratio(table.ceiling))
