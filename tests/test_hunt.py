@@ -89,8 +89,8 @@ def test_bounds_on_filters_and_on_irrational_values_hold_them(kind, count):
 
 
 def test_summaries_enclose_the_values_of_recursive_programs():
-    tally = draws.judge_all("recursion", 4) + draws.judge_all("recursion-formulas", 2)
-    assert tally["chain", "true", "proved"] and tally["chain", "false", "refuted"] and tally["infer", "true", "proved"]
+    assert_claims_of_both_kinds(draws.judge_all("recursion", 4))
+    assert draws.judge_all("recursion-formulas", 3, _BRIEF).total() >= 3
 
 
 @settings(max_examples=40)

@@ -96,6 +96,10 @@ def test_the_value_is_found_as_a_formula(text, options, formula):
     checked(synth.prove(text, **options, lower=formula, upper=formula, engine="equations", timeout=AMPLE))
 
 
+def test_the_maximum_of_two_results_is_bounded_by_their_sum():
+    checked(synth.prove(HEIGHT, post="h", upper=1, engine="cegis", timeout=AMPLE))
+
+
 def test_a_claim_without_a_closed_form_is_fitted():
     text = "nat x; proc f(nat n) { nat k; if (n > 1) { tick(n - 1); k := unif(0, n - 1); f(max(k, n - 1 - k)) } } f(x)"
     checked(synth.prove(text, ticks=True, upper="4*x", engine="cegis", timeout=AMPLE))

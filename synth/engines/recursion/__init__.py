@@ -1,8 +1,9 @@
 """Programs with recursion. These plans take the place of the engines' own.
 
-`tables.py` finds summaries as a table: `exploring.py` lists its rows, and `newton.py` solves them. `formulas.py` finds
-them as formulas: `templates.py` proposes some, `solving.py` and `fitting.py` fill them in, and `ranking.py` finds the
-ranks for a lower bound.
+`tables.py` finds summaries as a table: `exploring.py` lists its rows, and `newton.py` solves them.
+
+`formulas.py` finds them as formulas, from the `templates.py` over the `bases.py` of results. `exact.py` solves their
+equations, and `inequalities.py` fits one side. `candidates.py` makes proofs of either, with the ranks of `ranking.py`.
 """
 
 PLANS = {

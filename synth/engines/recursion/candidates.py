@@ -26,7 +26,7 @@ ranks_of = functools.cache(ranking.find)
 
 
 class Candidate:
-    """Exact summaries serve both `sides`. Others for a lower bound may come with exact or `upper` ones."""
+    """Exact summaries serve both `sides`. Only they get sums, since those need an upper column too."""
 
     def __init__(
         self,

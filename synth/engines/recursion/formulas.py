@@ -9,10 +9,10 @@ from synth.algebra import expr as ex
 from synth.base.errors import Unsupported
 from synth.engines.context import Context
 from synth.engines.equations import plan
-from synth.engines.recursion import bases, exact, inequalities, safety
+from synth.engines.recursion import bases, exact, inequalities, relaxing, safety
 from synth.engines.recursion.candidates import Candidate, ranks_of
 from synth.engines.recursion.templates import Program, Summary
-from synth.lang.problem import SIDES
+from synth.lang.problem import SIDES, Side
 
 _MOST_OUTCOMES = 400
 
@@ -21,16 +21,18 @@ def _summaries(program: Program, truths: Sequence[bases.Truths]) -> list[Summary
     return [Summary(program, own) for own in bases.proposed(program.exits, truths)]
 
 
-def _exact(context: Context, program: Program) -> Iterator[Candidate]:
+def _exact(context: Context, program: Program, sides: Sequence[Side] = SIDES) -> Iterator[Candidate]:
     for summary in _summaries(program, ("apart", "true")):
         with contextlib.suppress(Unsupported):
             for branches in exact.solutions(summary, summary.stages):
                 if exact.composes(summary, exact.glued(branches)):
-                    yield Candidate(context, summary, branches)
+                    yield Candidate(context, summary, branches, sides)
         context.note("help", "")
 
 
 def _fitted(context: Context, program: Program) -> Iterator[Candidate]:
+    if "upper" in context.open_sides and (larger := relaxing.without_extremes(program.recursion)) is not None:
+        yield from _exact(context, Program(larger, program.flat, program.invariants, program.claims), ("upper",))
     summaries = _summaries(program, ("true", "false"))
     for side in (side for side in SIDES[::-1] if side == "upper" or not ranks_of(program).level):
         for summary, functions in inequalities.fits(context, summaries, side) if side in context.open_sides else ():
