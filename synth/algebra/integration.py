@@ -112,6 +112,7 @@ class _Area:
             raise Unsupported("a sample occurs in a divisor, so its mean has no exact form")
         total = ex.ZERO
         for shape, polynomial in expansions.expansion(above[0], self.name).items():
+            self.needs.append(~ex.eq(shape.base, 0))
             in_divisor = expansions.value(polynomial, (t - offset) * slope[0])
             remainder, *quotient = expansions.coefficients(in_divisor, self.name)
             factor = ex.power(shape.base, t) if shape.argument is None else ex.harmonic(shape.argument)

@@ -40,6 +40,11 @@ def test_a_sum_without_a_closed_form_is_unknown_and_never_averaged_again():
         integration.expectation(e, [Draw(N, (ex.ONE, ex.num(5))), inner])
 
 
+def test_a_quotient_with_a_base_that_is_0_is_unknown():
+    mean = integration.average(ex.power(B, T - 1) / T, Draw(T, (ex.ONE, N)))
+    assert any(integration.UNKNOWN in name for name in at(mean, n=3, b=0).names)
+
+
 @pytest.mark.parametrize("p", [Q(0), Q(1, 3), Q(1)])
 def test_the_last_values_of_a_binomial_are_listed(p):
     e = ex.ite(ex.le(T, 1), 5, T * T) + ex.ite(ex.le(N - T, 1), 7, N - T)
