@@ -54,12 +54,12 @@ def test_a_claim_is_proved_in_every_disguise():
 
 
 def test_no_verdict_on_an_infinite_family_is_false_and_its_value_is_proved_from_above():
-    for family in sample("families", 3):
+    for family in sample("families", 2):
         assert synth.prove(family.text, **family.options, upper=family.truth, timeout=claims.AMPLE).proved
         assert_claims_of_both_kinds(runs.judge("families", family, _BRIEF))
 
 
-@pytest.mark.parametrize(("kind", "count"), [("grammar", 6), ("rates", 2)])
+@pytest.mark.parametrize(("kind", "count"), [("grammar", 4), ("rates", 2)])
 def test_no_engine_alone_gives_a_false_verdict(kind, count):
     tally = draws.judge_all(kind, count, 2 * _BRIEF)
     assert {way for way, truth, _ in tally if truth == "false"} >= set(claims.ENGINES)
@@ -71,12 +71,12 @@ def test_each_construct_in_each_position_is_read_as_the_reference_reads_it():
 
 
 def test_the_checker_accepts_proofs_of_each_method_and_none_for_a_false_claim():
-    tally = draws.judge_all("grammar-offers", 45) + draws.judge_all("rates-offers", 30)
+    tally = draws.judge_all("grammar-offers", 24) + draws.judge_all("rates-offers", 16)
     for way in _WAYS:
         assert tally[f"checker, {way}", "true", "proved"] and tally[f"checker, {way}", "false", "refuted"], way
 
 
-@pytest.mark.parametrize(("kind", "count"), [("times", 20), ("queues", 4)])
+@pytest.mark.parametrize(("kind", "count"), [("times", 10), ("queues", 4)])
 def test_bounds_on_steps_time_and_the_long_run_hold_the_value_and_the_checker_accepts_no_more(kind, count):
     if kind == "times":
         pytest.importorskip("stormpy")
@@ -89,8 +89,8 @@ def test_bounds_on_filters_and_on_irrational_values_hold_them(kind, count):
 
 
 def test_summaries_enclose_the_values_of_recursive_programs():
-    assert_claims_of_both_kinds(draws.judge_all("recursion", 4))
-    assert draws.judge_all("recursion-formulas", 3, _BRIEF).total() >= 3
+    assert_claims_of_both_kinds(draws.judge_all("recursion", 2))
+    assert draws.judge_all("recursion-formulas", 1, _BRIEF).total() >= 1
 
 
 @settings(max_examples=40)

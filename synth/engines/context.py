@@ -64,7 +64,7 @@ class Context:
 
     def require_initial_state(self) -> None:
         """Raise an input error if no state is admitted, or if a claim is undefined in one."""
-        if self.task.listed is None and self.some_state is None:
+        if not facts.can_start(self.question) or (self.task.listed is None and self.some_state is None):
             option = "--at" if self.job.problem.at is not None else "--assume"
             text = self.job.problem.at or self.job.problem.assume
             cause = f"no initial state satisfies {option}, given the types and ranges of the variables"

@@ -90,6 +90,8 @@ class Operators:
             "initial": lambda: (initial, []),
             "deadlock": lambda: (network.deadlock, network.faults),
         }
+        for label in filter(network.scope.declares, ('"init"', '"deadlock"')):
+            network.scope.warnings.append(f"{label} is the built-in label; write the variable without quotes")
         network.scope.definitions |= {'"init"': self.built_in["initial"], '"deadlock"': self.built_in["deadlock"]}
 
     def condition(self, terms: Terms, node: Node) -> Expr:

@@ -52,6 +52,7 @@ class Scope:
         self.named: dict[str, Variable | Array] = {}
         """The internal variables that the user has named: arrays, counters, and those of procedures."""
         self.parameters: set[str] = set()
+        self.constants: set[str] = set()
         self.ambiguous: set[str] = set()
         """The names that several automata have."""
         self.open: dict[str, Span] = {}
@@ -141,6 +142,7 @@ class Scope:
                 value = ex.floor(value)
             return value, terms.faults
 
+        self.constants.add(name)
         if node is not None or name in self.given:
             self.define(name, span, evaluate)
         elif name in self.assumed:

@@ -118,6 +118,8 @@ def _question(problem: Problem) -> Question:
     conditions, faults = [reading.initial, _start(problem, reading)], list(reading.faults)
     for name, (value, span, _) in constants.items():
         scope.require_initial(name, span)
+        if name in scope.definitions and name not in scope.constants:
+            raise InputError(f"'{name}' is no constant: the model defines its value", span)
         if name in scope.variables and any(name in part.system.written for part in parts.values()):
             raise InputError(f"'{name}' is a variable that the program writes: give it a value with --assume", span)
         if name in scope.variables:

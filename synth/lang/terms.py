@@ -211,7 +211,9 @@ class Terms:
             else:
                 results.append(related(as_number(a), sign, as_number(b)))
         result = results[0] if len(results) == 1 else ex.conj(results)
-        return asymptotics.eventually(result, INFINITE) if INFINITE in result.names else result
+        if INFINITE not in result.names or any(name.startswith("@") for name in result.names):
+            return result  # a part may be infinite too, so only its bounds can decide
+        return asymptotics.eventually(result, INFINITE)
 
     def _not(self, node: Node, inner: Node) -> Expr:
         return ~self.condition(inner)

@@ -206,6 +206,7 @@ def check_proof(question: Question, kind: Kind, proof: Proof, settle: Settle) ->
         else question.direct
     )
     require(fitting, "the proof has a part for each expectation")
+    require(facts.can_start(question), "some initial state is admitted")
     if not isinstance(proof, Combination):
         for fact in proof.facts:
             facts.require_settles(question.tasks[0], kind, fact)
@@ -229,8 +230,6 @@ def check(certificate: Certificate, listener: Listener | None = None) -> list[Fa
     with checking(listener=listener) as settle:
         question = tasks.load(problem := certificate.problem)
         require(not problem.printing, "the problem is the one that its sentence states")
-        if problem.at or problem.assume or problem.language == "pgcl":
-            require(solver.solve(facts.admitted(question), 5).status != "unsat", "some initial state is admitted")
         for proof in certificate.proofs:
             check_proof(question, certificate.kind, proof, settle)
     accepted = [fact for proof in certificate.proofs for fact in proof.facts]

@@ -266,8 +266,9 @@ class Known:
 
     def _follows(self, kind: Kind, fact: Fact, settle: Settle) -> None:
         question, among = self.question, self.formula.among
-        listed = states(question, among)
-        require(listed or self.formula.value.sort == "bool", "the question has a value", "fails: a filter has no state")
+        require(facts.can_start(question), "some initial state is admitted")
+        listed, is_claim = states(question, among), self.formula.value.sort == "bool" and kind == "prove"
+        require(listed or is_claim, "the question has a value", "fails: a filter has no state")
         if among is not None and question.faults:
             undefined = ex.disj(fault.condition for fault in question.faults)
             require(not any(evaluate(undefined, state or {}) for state in listed), "the claim is defined")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import math
 import struct
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,13 +16,16 @@ from synth.algebra.evaluation import evaluate, evaluator, plain, substituted
 from synth.algebra.expr import Expr
 from synth.algebra.variables import Variable
 from synth.base import rationals
-from synth.base.errors import InternalError, Source
+from synth.base.errors import InternalError, Source, Unsupported
 from synth.base.rationals import INFINITY
 from synth.lang import tasks
 from synth.lang.problem import Bound, Question, Side, Task, opposite
 from synth.model.system import ENTRY, Fault
 from synth.proof.certificate import Fact, Kind
 from synth.proof.obligations import require
+from synth.proof.smt import solver
+
+_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,18 @@ def variables(asked: Task | Question) -> Sequence[Variable]:
 
 def admitted(asked: Task | Question) -> Expr:
     return ex.conj([asked.initial, *(variable.admits(variable.term) for variable in variables(asked))])
+
+
+@functools.lru_cache(maxsize=8)
+def can_start(question: Question) -> bool:
+    """False if no initial state is admitted. Mostly the least one is, which spares loading the solver."""
+    condition = admitted(question)
+    box = intervals.implied(condition, {}) or {}
+    least = {v.name: math.ceil(box.get(v.name, (0, 0))[0] or 0) for v in variables(question)}
+    with contextlib.suppress(Unsupported):
+        if evaluate(condition, least):
+            return True
+    return solver.solve(condition, _SECONDS).status != "unsat"
 
 
 def constant(value: Any) -> Bound:

@@ -37,7 +37,8 @@ def statement(question: Question, part: int | None = None) -> Statement:
     """Of the whole question, or of one of its parts."""
     problem, formula = question.problem, question.formula
     at, assume = one_line(problem.at or ""), one_line(problem.assume or "")
-    states = f"from {at}" if at else f"from every state with {assume}" if assume else ""
+    every = "every state" if problem.language == "pgcl" else "every initial state"
+    states = f"from {at}" if at else f"from {every} with {assume}" if assume else ""
     filtered = question.tasks[0].aggregate != "all" if question.direct else formula.among is not None or formula.filters
     states = states or ("" if filtered else "from every initial state")
     states += f"{',' * bool(states)} where {question.constants}" if question.constants else ""
@@ -54,6 +55,7 @@ def statement(question: Question, part: int | None = None) -> Statement:
             rationals.ratio(facts.value_at(claim, {})) if fixed else None,
         )
     exact = len(claims) == 2 and len({(claim.value, claim.infinite) for claim in question.claims.values()}) == 1
+    exact = exact and not any(claim.strict for claim in question.claims.values())
     warnings = tuple(dict.fromkeys(question.scope.warnings))
     return Statement(
         problem,

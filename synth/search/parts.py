@@ -233,6 +233,8 @@ def staged(job: Job, deadline: float, send: Send) -> Search | None:
     search: Any = Search(job, deadline, send)
     if search.question.tasks and not search.question.direct:
         Context(replace(job, mode="bound", part=len(search.question.tasks) - 1), deadline, send).require_initial_state()
+    elif not search.question.tasks and not facts.can_start(search.question):
+        raise InputError("the model has no initial state; see --assume and --const")
     while search is not None and (open_ones := search.question.formula.nested[len(search.problem.nested) :]):
         search = search.decide(open_ones[0])
     return search

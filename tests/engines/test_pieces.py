@@ -38,7 +38,7 @@ BELOW_TWO = quad(lambda t: norm.pdf(t) * norm.cdf(1 - t), -9, 1)[0]
     ids=["e", "kink", "moment", "tail", "product", "normal", "lognormal", "max", "min", "observe"],
 )
 def test_the_value_is_enclosed(program, options, expected):
-    result = synth.bound(program, precision=1e-3, timeout=300, **options)
+    result = synth.bound(program, precision=1e-3, engine="pieces", timeout=300, **options)
     assert result.lower - 1e-9 <= expected <= result.upper + 1e-9
     assert result.upper - result.lower <= 1e-3 * expected
     assert synth.check(result.certificate.to_json()).valid

@@ -216,6 +216,8 @@ def sentences():
     never = exact((Fact("upper", "0"),), "0", "0")
     yield forge("the problem is the one that its sentence states", printing, Combination(UPPER, ((never,),)))
     yield forge("the question has a value", prism(line, "filter(range, x, false)", lower="7"), Combination(LOWER, ()))
+    nothing = Combination((Fact("upper", "0"),), ())
+    yield forge("the question has a value", prism(line, "filter(forall, x<2, x=3)"), nothing, kind="bound")
     yield forge("the claim is defined", prism(line, "filter(range, 1, true)", lower="1/x"), Combination(LOWER, ()))
     births = "dtmc module m n : int; [] true -> (n'=n+1); endmodule rewards true : n; endrewards"
     shadowed = Growth("2*(steps_taken - floor(steps_taken))*(n + 1)", "1")

@@ -1,5 +1,6 @@
 """Filters in filters and in paths, on chains with several initial states that an option may narrow."""
 
+import contextlib
 from collections import Counter
 from fractions import Fraction
 
@@ -59,8 +60,18 @@ class _Chain:
         return f"P=? [X x > {inner}]", chances
 
 
+def _without_a_start(rng, chain, timeout):
+    """No verdict may rest on there being no state to speak of."""
+    formula = f"filter({rng.choice(['exists', 'forall'])}, {chain.number(1)[0]} > 9, true)"
+    with contextlib.suppress(synth.InputError):
+        assert not synth.prove(chain.text(), property=formula, assume="x>4", const="p=1/2", timeout=timeout).proved
+    return Counter({("auto", "false", "refuted"): 1})
+
+
 def judge(rng, timeout):
     chain = _Chain(rng)
+    if rng.random() < 0.05:
+        return _without_a_start(rng, chain, 50 * timeout)
     try:
         formula, values = rng.choice([chain.filtered, chain.number])(rng.randint(2, 3))
         result = synth.bound(chain.text(), property=formula, timeout=50 * timeout, **chain.options)

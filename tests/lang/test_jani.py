@@ -105,3 +105,9 @@ def test_an_option_cannot_name_a_variable_that_two_automata_have(option):
         automaton["variables"] = [{"name": "own", "type": "bool"}]
     with pytest.raises(synth.InputError, match="several automata"):
         synth.bound(json.dumps(document), property="asked", **option)
+
+
+def test_a_name_that_is_made_spellable_does_not_take_that_of_another_variable():
+    document = json.loads(model(reward(1, "steps"), [COUNT]))
+    document["variables"] += [{"name": n, "type": "int", "initial-value": v} for n, v in (("a.b", 1), ("a_b", 0))]
+    assert synth.bound(json.dumps(document), property="P=? [F a_b=1]").upper == 0

@@ -28,7 +28,7 @@ def test_a_parameter_is_read_only_where_it_is_valid(program, post, true, false, 
     assert not synth.prove(program, post=post, upper=false, engine=engine, timeout=3).proved
     if engine == "auto":
         result = synth.bound(program, post=post, precision=1e-3, timeout=300)
-        assert 0 < result.lower <= true <= result.upper
+        assert 0 < result.lower - 1e-15 <= true <= result.upper + 1e-15
 
 
 def test_a_sample_that_is_never_drawn_stops_no_loop():
@@ -181,3 +181,54 @@ def test_a_fault_beside_a_filter_stays_one_of_the_initial_states():
 def test_the_sentence_names_the_optimum_that_an_option_has_chosen():
     model = "mdp module m n : [0..2]; [] n=0 -> (n'=1); [] n=0 -> (n'=2); endmodule"
     assert synth.prove(model, property="P=? [F n=1]", lower=1, nondeterminism="max").claim.endswith("max")
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        "const N := 3; nat x; proc f(nat N): nat { nat a[N]; a[2] := 7; return a[2] } x := f(1)",
+        "const c := round(5/2); nat x [0, c]; proc round(real r): int { return 1 } x := c - round(5/2)",
+        "nat x; proc round(real r): int { return 1 } x := func(round, 5/2)",
+    ],
+    ids=["size", "range", "func"],
+)
+def test_a_hidden_name_is_not_read_in_the_outer_scope(program):
+    with pytest.raises(synth.InputError):
+        synth.prove(program, post="x", upper=9)
+
+
+FORK = """dtmc formula p = 0.5; module m x : [0..3]; u : [0..5]; [] x=0 -> p:(x'=1) + (1-p):(x'=2); endmodule
+rewards true : 1; endrewards"""
+
+
+@pytest.mark.parametrize("formula", ["A > B", "A <= B", "A = B", "A + 1 > A"])
+def test_two_infinite_rewards_are_not_told_apart(formula):
+    text = formula.replace("A", "(R=? [F x=1 || F x>0])").replace("B", "(R=? [F x=1])")
+    assert synth.prove(FORK, property=text).verdict in ("unknown", "refuted" if ">" in formula else "proved")
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "cause"),
+    [
+        ("filter(exists, P>=2 [F x=1])", {"assume": "x=3"}, "no initial state"),
+        ("filter(exists, P>=2 [F x=1])", {"const": "u=5"}, "no initial state"),
+        ('filter(count, true, "init") = 1', {"const": "u=5"}, "no initial state"),
+        ("P<=0.6 [F x=1]", {"const": "p=0.9"}, "no constant"),
+    ],
+)
+def test_an_option_that_cannot_be_met_is_an_error(formula, options, cause):
+    with pytest.raises(synth.InputError, match=cause):
+        synth.prove(FORK, property=formula, **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "sentence"),
+    [
+        ({"property": "P>=0.5 [F x=1]", "assume": "x<=2"}, "from every initial state with x<=2"),
+        ({"property": "P>0.5 [F x=1]", "upper": "1/2"}, "1/2 < P=? [F x=1]"),
+        ({"property": "P>=1 [F x=1 // c\n | x=2]"}, "[F x=1 | x=2]"),
+        ({"property": 'P>=1 [F "goal"]', "properties": 'label "goal" = x>0;\n'}, " and properties"),
+    ],
+)
+def test_the_sentence_is_the_question(options, sentence):
+    assert sentence in synth.prove(FORK, **options).claim

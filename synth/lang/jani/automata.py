@@ -130,10 +130,11 @@ class Model:
             raise fault.error("")
         self.faults += [fault] * (fault.condition is not ex.FALSE)
 
-    def _fresh(self, name: str) -> str:
-        """A name that pGCL text can spell, since regions and certificates are written in it."""
+    def _fresh(self, name: str, own: str = "") -> str:
+        """One that pGCL text can spell, since certificates are written in it, and that is no other variable's `own`."""
+        others = {v.get("name") for one in (self.whole, *self.automata) for v in one.entry.many("variables")} - {own}
         name = re.sub(r"^(?=\d)|^(?=(not|and|or|true|false|infinity)?$)|\W", "_", name)
-        while self.scope.declares(name):
+        while self.scope.declares(name) or name in others:
             name += "_"
         return name
 
@@ -213,7 +214,7 @@ class Model:
         for own, entry in automaton.entry.by_name("variables", "type transient initial-value").items():
             if own in self.constants:
                 raise entry.error(f"'{own}' is declared twice")
-            name = automaton.names[own] = self._fresh(own)
+            name = automaton.names[own] = self._fresh(own, own)
             variable, boolean = self._type(name, entry, terms), entry["type"] == "bool"
             start = None
             if entry.flag("transient") or "initial-value" in entry:

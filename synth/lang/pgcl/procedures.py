@@ -29,9 +29,11 @@ class Procedure:
 
 def _declare(node: Node, terms: Terms, helpers: Helpers) -> Procedure:
     *parameters, sort, body = node.parts
-    own = {}
-    for declared in (*parameters, *(part for part in body.parts if part.kind in ("declaration", "array"))):
+    own, every = {}, (*parameters, *(part for part in body.parts if part.kind in ("declaration", "array")))
+    for declared in every:
         name = declared.parts[0].text
+        if declared.kind == "array" and names_read(declared.parts[1]) & {other.parts[0].text for other in every}:
+            raise terms.error("the size of an array cannot read a variable of its procedure", declared.parts[1])
         own[name] = declare_internal(declared, f"{node.text}.{name}", terms, helpers.scope)
     given = tuple(helpers.scope.internal[f"{node.text}.{declared.parts[0].text}"] for declared in parameters)
     result = sort and helpers.like(variable_of(f"{node.text}(...)", sort.text), "result", node.offset)
@@ -62,8 +64,19 @@ def _closed_to_calls(node: Node) -> Sequence[Node]:
     return node.parts[1:] if is_shielded or is_conditional else ()
 
 
+def mark_calls(program: Node) -> None:
+    """Calls of procedures become `invocation`s, before anything is evaluated. One hides a function of its name."""
+    names = {node.text for node in program.parts if node.kind == "procedure"}.difference(_TAKEN)
+    for node in program.walk():
+        if node.kind == "run":
+            node.parts[0].kind = "invocation"
+        elif node.kind == "call":
+            called = node.parts[0].text if node.text == "func" and node.parts else node.text
+            node.kind = "invocation" if names & {node.text, called} else "call"
+
+
 class Procedures:
-    """Declares those of a program, and marks the calls of them as `invocation`s. One hides a function of its name."""
+    """Declares those of a program whose calls are marked."""
 
     def __init__(self, program: Node, terms: Terms, helpers: Helpers) -> None:
         self.terms = terms
@@ -73,9 +86,6 @@ class Procedures:
                 cause = "is declared twice" if node.text in self.by_name else "is built in, and cannot name a procedure"
                 raise terms.error(f"'{node.text}' {cause}", node)
             self.by_name[node.text] = _declare(node, terms, helpers)
-        for node in program.walk():
-            if node.kind == "run" or (node.kind == "call" and node.text in self.by_name):
-                (node.parts[0] if node.kind == "run" else node).kind = "invocation"
         self._callees = {p: [self.called(call) for call in _invocations(p.body)] for p in self.by_name.values()}
         self._written = {p: _assigned(p.body) - p.own.keys() for p in self.by_name.values()}
         self.recursive = [p for p in self.by_name.values() if p in self.reached(p.body)]

@@ -11,7 +11,7 @@ from synth.base.errors import InputError, Source, Span
 from synth.lang.pgcl import parser, samples
 from synth.lang.pgcl.declarations import Helpers, declare, terms_of
 from synth.lang.pgcl.lowering import Lowering
-from synth.lang.pgcl.procedures import Procedures
+from synth.lang.pgcl.procedures import Procedures, mark_calls
 from synth.lang.pgcl.statements import Check
 from synth.lang.pgcl.translation import Translator, View
 from synth.lang.problem import Formula, Part, Problem, Reading, part_name
@@ -61,7 +61,8 @@ def read(problem: Problem, scope: Scope) -> Reading:
     source, helpers = problem.source(), Helpers(scope)
     if not (items := parser.program(source)):
         raise InputError("the file holds no program", Span(source, 0))
-    program, (visible, ranges) = Node("program", tuple(items)), declare(items, problem, scope)
+    mark_calls(program := Node("program", tuple(items)))
+    visible, ranges = declare(items, problem, scope)
     procedures, nodes = Procedures(program, terms_of(problem, scope, source), helpers), list(program.walk())
     observation, choice = (next((n for n in nodes if n.kind == kind), None) for kind in ("observe", "nondeterministic"))
     if choice and (observation or problem.split):

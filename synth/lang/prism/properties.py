@@ -64,6 +64,8 @@ class _Properties:
         self.operators = Operators(problem, network, initial)
         self.scope.require_unambiguous(self.file, declarations)
         self.entered: list[str] = []
+        self.about = f"of {problem.name}" + f" and {self.file.name}" * bool(declarations)
+        """The files that give the names of a property their meaning."""
 
     @property
     def names(self) -> list[str]:
@@ -85,6 +87,10 @@ class _Properties:
         source = Source("--property", asked)
         return source, PropertyParser(source, self.scope.warnings, self.names).only_entry()
 
+    def is_property(self, node: Node) -> bool:
+        """Whether a quoted name stands for a property of the file. A label goes first."""
+        return node.text.startswith('"') and node.text.strip('"') in self.entries and not self.scope.declares(node.text)
+
     def lookup(self, node: Node, terms: Terms) -> Expr:
         name = node.text.strip('"')
         match node.kind:
@@ -94,7 +100,7 @@ class _Properties:
                 return self.operators.filter(terms, node.text, *node.parts, node)  # type: ignore[call-arg]
             case "path":
                 raise terms.error(_LTL, node)
-            case "identifier" if name != node.text and name in self.entries and not self.scope.declares(node.text):
+            case "identifier" if self.is_property(node):
                 if name in self.entered:
                     raise terms.error(f"the property '{name}' is defined in terms of itself", node)
                 self.entered.append(name)
@@ -178,16 +184,16 @@ class _Properties:
             return value
         if self.operators.network.mode == "scheduler" and not node.parts[1]:
             text = text.replace("=?", f"{optimum}=?", 1)
-        return self.operators.threshold(
-            terms, value, threshold.text, threshold.parts[0], f"{text} of {self.problem.name}"
-        )
+        return self.operators.threshold(terms, value, threshold.text, threshold.parts[0], f"{text} {self.about}")
 
 
 def read(problem: Problem, network: Network, initial: Expr, faults: Sequence[Fault], rewards: Rewards) -> Reading:
     properties = _Properties(problem, network, initial, rewards)
     source, entry = properties.asked()
     network.scope.require_unambiguous(source, [entry.node])
+    if any(map(properties.is_property, entry.node.walk())):
+        properties.about = f"of {problem.name} and {properties.file.name}"
     properties.entered.append(entry.name if source is properties.file else "")
     return properties.operators.reading(
-        Terms(source, properties.lookup), entry.node, f"{entry.text} of {problem.name}", faults
+        Terms(source, properties.lookup), entry.node, f"{entry.text} {properties.about}", faults
     )

@@ -11,6 +11,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from synth.base.errors import InputError, Source
+from synth.lang.pgcl.parser import one_line
 from synth.lang.prism.descent import END, is_name
 from synth.lang.prism.parser import SUM, ModelParser
 from synth.lang.syntax import Node
@@ -129,7 +130,7 @@ class PropertyParser(ModelParser):
         finally:
             self.inside, self.depth = outer, depth
         question = self.source.text[offset:begin] + "=? " + self.source.text[bracket : self.offsets[end - 1] + 1]
-        node = Node("query", (reward, optimum, threshold, body, given, " ".join(question.split())), offset, letter)
+        node = Node("query", (reward, optimum, threshold, body, given, one_line(question)), offset, letter)
         holds = threshold is not None or letter in ("E", "A")
         kind = "forall" if holds else "range" if len(extremes) == 2 else extremes.pop() if extremes else "state"
         return node if states is None else Node("filter", (node, states), offset, kind)
