@@ -1,5 +1,6 @@
 """Forged tables, alone and with formulas around them."""
 
+import struct
 from dataclasses import replace
 
 from forgeries.tools import (
@@ -26,7 +27,9 @@ from synth.proof.certificate import (
     ExitWitness,
     Fact,
     Far,
+    PackedTable,
     RealPower,
+    Sector,
     SideCondition,
 )
 
@@ -98,6 +101,21 @@ def formulas_around():
     ends, by_two = leap("c := 0", upper="1/4"), leap("c := 2 * [c = 3]", upper="1/4")
     power, stops = RealPower(("c",), "-1/2", 4, "1/2"), SideCondition("bounded", "1", witness=STOPS)
     yield forge("the formula is a superinvariant", ends, glued("upper", "0.1"))
+    hidden = "2*(1/[1/x > 0])*(1/(1/[1/x > 0]))"  # its normal form is 2, and it is 0 where the divisor is
+    far = Far(
+        "upper", ("x <= 3",), ("x = 4",), (hidden,), RealPower(("1",), "-1", 2, "1/2", (Sector("x", 1, 100, ()),))
+    )
+    table = PackedTable(
+        UPPER,
+        (("x", 0, 7), ("@", 0, 1)),
+        (struct.pack("<2q", 0, 12),),
+        None,
+        struct.pack("<2d", 0, 1),
+        Beyond(TRUE, "1", far=(far,)),
+    )
+    yield forge(
+        "the formula is a superinvariant", pgcl("nat x; while (x < 5) { x := x + 1 }", assume="x = 0", upper="0"), table
+    )
     yield forge("nothing is gained under a power", ends, glued("upper", "0.1", power=power))
     yield forge("no step leaves the formula and the rim", by_two, glued("upper", "0.1"))
     yield forge("the table has each state of the rim", by_two, glued("upper", "0.1", rim="c = 2"))

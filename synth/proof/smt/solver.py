@@ -126,7 +126,7 @@ class Cases:
         rest = cases.using(rest, [zero for zero in zeros if not self.sectors or ex.is_affine(zero)])
         normal, undefined = cases.normalised(rest, self.sectors)
         if self.sectors:
-            either = normal | cases.normalised(undefined, self.sectors)[0]
+            either = ex.disj([normal, *cases.normalised(undefined, self.sectors)])
             if (answer := self.ask(smtlib.without_products(case & either))).status == "unsat":
                 return answer
         if (answer := self.ask(case & undefined & rest, _GLANCE if undefined.names else 10**6)).status == "unknown":

@@ -14,6 +14,7 @@ from synth.algebra import printing
 from synth.algebra.evaluation import evaluate
 from synth.base.errors import Unsupported
 from synth.base.rationals import Q
+from synth.proof.certificate import Sector
 from synth.proof.smt import boxes, solver
 
 _NUMERIC = [name for name, operator in OPERATORS.items() if operator.signatures[-1] != "c"]
@@ -82,6 +83,7 @@ def satisfiability(rng):
     assert solver.solve(formula, _SOLVER_SECONDS).status != "unsat", f"{show(tree)} holds at {state}"
     with contextlib.suppress(Unsupported):
         assert not boxes.never_holds(formula, time.monotonic() + _BALL_SECONDS), f"by balls: {show(tree)} at {state}"
-    cases = solver.Cases(formula, time.monotonic() + _SOLVER_SECONDS, ())
+    sectors = rng.choice([(), (Sector(rng.choice(sorted(state)), rng.choice([1, -1]), rng.choice([1, 100]), ()),)])
+    cases = solver.Cases(formula, time.monotonic() + _SOLVER_SECONDS, sectors)
     assert cases.solve().status != "unsat", f"by cases: {show(tree)} holds at {state}"
     return 1
