@@ -13,6 +13,8 @@ from synth.engines.chain.solving.graph import Graph
 
 _WIDEST = 2500
 _REFINEMENTS = 2
+_WORTH_PANELS = 150_000
+"""On fewer states, SuperLU is faster and smaller if it takes one column at a time."""
 
 
 def is_narrow(graph: Graph, states: Array) -> bool:
@@ -33,8 +35,9 @@ class Factors:
         every = sparse.csr_array((graph.chances, graph.targets, graph.starts), (len(graph.gains), graph.size))
         self.states, self.steps = states, every[choices]
         matrix = sparse.eye_array(len(states)) - self.steps[:, states]
+        panel = 1 if len(states) < _WORTH_PANELS else None
         try:
-            self.factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+            self.factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, panel, panel, options={"SymmetricMode": True})
         except RuntimeError:
             raise np.linalg.LinAlgError from None
 
