@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from synth.runs.simulations import simulate
     from synth.runs.sweeps import sweep
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "BenchRow",
     "Certificate",

@@ -39,7 +39,7 @@ def spread(
         late = s[ELAPSED] - s[LENGTH] - z * z / (4 * pace)
         if late >= 0 and late * late >= z * z * s[VARIANCE]:
             return FINISHED
-        if count > 1.05 * s[QUIET_COUNT]:
+        if count > 1.25 * s[QUIET_COUNT]:
             s[QUIET_COUNT], s[QUIET_SINCE] = count, s[ROUNDS]
         if s[ROUNDS] > 2 * s[QUIET_SINCE] + s[QUIET]:
             return FINISHED
