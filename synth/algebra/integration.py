@@ -36,7 +36,7 @@ def average(e: Expr, draw: Draw, earlier: Sequence[Draw] = ()) -> Expr:
         found = area.over(e, low, high) / (high - low)
     valid = ex.conj(area.needs)
     if valid is ex.FALSE or any(other.term.data in valid.names | area.read_by_unknowns for other in earlier):
-        raise Unsupported(f"the mean of a power of a {draw.law} sample may be infinite")
+        raise Unsupported(f"the mean of a power of the {draw.law} sample may be infinite")
     return found if valid is ex.TRUE else ex.ite(valid, found, ex.var(f"{NO_MEAN}{next(_fresh)}", "real"))
 
 

@@ -231,7 +231,7 @@ class Operators:
         condition = ex.TRUE if states is None else self.condition(terms, states)
         initially = states is not None and condition is self.initial and len(self.nested) == stage
         if initially and states and (self.problem.at or self.problem.assume):  # those narrow "init", and nothing else
-            initially = states.text in ('"init"', "initial") and states.text not in self.network.scope.variables
+            initially = (states.kind, states.text) in (("identifier", '"init"'), ("operator", "initial"))
         if len(terms.faults) > first and condition is not self.initial:
             raise terms.error("unsupported: a division by a variable among the states of a filter", node)
         if kind.startswith("print"):

@@ -18,7 +18,7 @@ from synth.lang.pgcl import parser
 from synth.lang.problem import LANGUAGES, SIDES, Bound, Part, Problem, Question, Reading, Side, Task
 from synth.lang.scope import Scope, bindings
 from synth.lang.terms import Terms, as_number, unknown_name
-from synth.model.system import ENTRY, Fault
+from synth.model.system import ENTRY, Fault, System
 
 
 def formula(scope: Scope, source: Source, extra: Iterable[Variable] = ()) -> tuple[Terms, syntax.Node]:
@@ -111,6 +111,10 @@ def _reachable(reading: Reading, initial: Expr) -> Callable[[Expr], list[tuple[A
     return among
 
 
+def _systems(reading: Reading) -> list[System]:
+    return [reading.dynamics()] if reading.dynamics else [part.system for part in reading.formula.parts.values()]
+
+
 def _question(problem: Problem) -> Question:
     constants = bindings(Source("--const", problem.constants or ""))
     reading = _read(problem, {name: value for name, (value, _, _) in constants.items()})
@@ -120,7 +124,7 @@ def _question(problem: Problem) -> Question:
         scope.require_initial(name, span)
         if name in scope.definitions and name not in scope.constants:
             raise InputError(f"'{name}' is no constant: the model defines its value", span)
-        if name in scope.variables and any(name in part.system.written for part in parts.values()):
+        if name in scope.variables and any(name in system.written for system in _systems(reading)):
             raise InputError(f"'{name}' is a variable that the program writes: give it a value with --assume", span)
         if name in scope.variables:
             conditions.append(ex.eq(scope.variables[name].term, as_number(value)))

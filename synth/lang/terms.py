@@ -52,6 +52,11 @@ def as_condition(stored: Expr) -> Expr:
     return ex.le(1, stored)
 
 
+def reads_a_part(value: Expr) -> bool:
+    """The value of an operator or a filter may be infinite, so the laws of real numbers must not simplify it away."""
+    return any(name.startswith("@") for name in value.names)
+
+
 def as_number(value: Expr) -> Expr:
     return ex.indicator(value) if value.sort == "bool" else value
 
@@ -211,8 +216,8 @@ class Terms:
             else:
                 results.append(related(as_number(a), sign, as_number(b)))
         result = results[0] if len(results) == 1 else ex.conj(results)
-        if INFINITE not in result.names or any(name.startswith("@") for name in result.names):
-            return result  # a part may be infinite too, so only its bounds can decide
+        if INFINITE not in result.names or reads_a_part(result):
+            return result
         return asymptotics.eventually(result, INFINITE)
 
     def _not(self, node: Node, inner: Node) -> Expr:
@@ -268,6 +273,8 @@ class Terms:
         if name in ("ite", "pow"):
             return self._conditional(node, *args) if name == "ite" else self._power(node, *args)
         a, b = self.number(args[0]), self.number(args[1]) if len(args) > 1 else ex.ONE
+        for operand in filter(reads_a_part, (a, b) if name in ("exp", "mod") else ()):
+            self.fault(ex.le(ex.var(INFINITE, "real"), ex.absolute(operand)), f"{name} takes a finite number", node)
         if name == "mod":
             return a - ex.absolute(b) * ex.floor(a * self._reciprocal(ex.absolute(b), args[1]))
         if name == "log":

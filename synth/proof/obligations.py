@@ -82,7 +82,7 @@ def discharge(obligation: Obligation, seconds: float = 10**6) -> solver.Answer:
     if answer.status == "sat":
         names = sorted(frozenset().union(answer.state, *(side.names for side in obligation.sides or ())))
         state = {name: answer.state.get(name, 0) for name in names}
-        detail = f"fails at {obligation.place}, in the state {show_state(state)}"
+        detail = f"fails at {obligation.place}" + f", in the state {show_state(state)}" * bool(state)
         if obligation.sides is not None and not any(side.inexact for side in obligation.sides):
             left, right = (show_number(Q(evaluate(side, state))) for side in obligation.sides)
             detail += f": it needs {left} <= {right}"

@@ -111,3 +111,12 @@ def test_a_name_that_is_made_spellable_does_not_take_that_of_another_variable():
     document = json.loads(model(reward(1, "steps"), [COUNT]))
     document["variables"] += [{"name": n, "type": "int", "initial-value": v} for n, v in (("a.b", 1), ("a_b", 0))]
     assert synth.bound(json.dumps(document), property="P=? [F a_b=1]").upper == 0
+
+
+def test_a_function_cannot_cancel_an_infinite_reward():
+    never = reward(1, "steps", reach=False)
+    document = json.loads(model({"op": "call", "function": "f", "args": [never]}, [COUNT]))
+    parameters, body = [{"name": "a", "type": "real"}], op("<", "a", op("+", "a", 1))
+    document["functions"] = [{"name": "f", "type": "bool", "parameters": parameters, "body": body}]
+    with pytest.raises(synth.InputError, match="argument of a function"):
+        synth.prove(json.dumps(document), property="asked")

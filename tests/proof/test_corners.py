@@ -227,8 +227,22 @@ def test_an_option_that_cannot_be_met_is_an_error(formula, options, cause):
         ({"property": "P>=0.5 [F x=1]", "assume": "x<=2"}, "from every initial state with x<=2"),
         ({"property": "P>0.5 [F x=1]", "upper": "1/2"}, "1/2 < P=? [F x=1]"),
         ({"property": "P>=1 [F x=1 // c\n | x=2]"}, "[F x=1 | x=2]"),
+        ({"property": "P>=1 [F x=1 /* // */ | x=2]"}, "[F x=1 | x=2]"),
         ({"property": 'P>=1 [F "goal"]', "properties": 'label "goal" = x>0;\n'}, " and properties"),
     ],
 )
 def test_the_sentence_is_the_question(options, sentence):
     assert sentence in synth.prove(FORK, **options).claim
+
+
+@pytest.mark.parametrize("formula", ["exp(-R=? [F x=1]) > 0", "mod(floor(R=? [F x=1]), 1) = 0"])
+def test_an_infinite_reward_is_not_simplified_away(formula):
+    assert not synth.prove(FORK, property=formula).proved
+    assert synth.prove(FORK, property=formula.replace("x=1", "x>0")).proved
+
+
+def test_neither_a_formula_named_initial_nor_a_constant_narrows_a_filter():
+    model = "dtmc formula initial = x<2; module m x : [0..2]; [] x<2 -> (x'=x+1); endmodule init x<2 endinit"
+    assert synth.bound(model, property="filter(count, true, initial)", at="x=0").lower == 2
+    with pytest.raises(synth.InputError, match="writes"):
+        synth.bound(model, property="filter(count, true, x<2)", const="x=0")

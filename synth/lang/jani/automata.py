@@ -16,7 +16,7 @@ from synth.lang.network import Assignments, Branch, Edge, Mode, Network, Sync
 from synth.lang.prism.parser import GAMES, NO_GAMES
 from synth.lang.scope import Scope
 from synth.lang.syntax import Node
-from synth.lang.terms import Terms, as_condition, as_number, unknown_name
+from synth.lang.terms import Terms, as_condition, as_number, reads_a_part, unknown_name
 from synth.model.system import Fault
 
 _MODES: dict[str, Mode] = {"dtmc": "uniform", "mdp": "scheduler", "ctmc": "rates"}
@@ -189,7 +189,9 @@ class Model:
             raise terms.error(f"there is no function '{name}' with {len(node.parts)} parameters", node)
         if name in calls:
             raise terms.error(f"unsupported: the recursive function '{name}'", node)
-        inner = self.terms(owner, in_step, dict(zip(parameters, map(terms.value, node.parts))), (*calls, name))
+        if any(map(reads_a_part, arguments := [terms.value(part) for part in node.parts])):
+            raise terms.error("unsupported: an operator as the argument of a function", node)
+        inner = self.terms(owner, in_step, dict(zip(parameters, arguments)), (*calls, name))
         value = inner.value(owner.functions[name].expression("body"))
         terms.faults += inner.faults
         return value

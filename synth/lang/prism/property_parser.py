@@ -11,7 +11,6 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from synth.base.errors import InputError, Source
-from synth.lang.pgcl.parser import one_line
 from synth.lang.prism.descent import END, is_name
 from synth.lang.prism.parser import SUM, ModelParser
 from synth.lang.syntax import Node
@@ -100,11 +99,11 @@ class PropertyParser(ModelParser):
         while self.token == "{":
             self.go_to(self.closing())
         optimum = self.next() if self.token in ("min", "max") and not optimum else optimum
-        begin = self.offset
+        begin = self.at
         if self.token in _ORDERS and letter not in ("E", "A"):
             try:
                 relation = self.next()
-                threshold = Node("threshold", (self.expression(SUM),), begin, relation)
+                threshold = Node("threshold", (self.expression(SUM),), self.offsets[begin], relation)
             except InputError:
                 self.depth = depth
         asked = threshold is not None or letter in ("E", "A") or (self.take("=") and self.take("?"))
@@ -113,7 +112,7 @@ class PropertyParser(ModelParser):
             return None
         if extra:
             return self.refused("a discount or a ratio of rewards", offset)
-        bracket, end, outer = self.offset, self.closing(), self.inside
+        bracket, end, outer = self.at, self.closing(), self.inside
         try:
             self.next()
             self.inside = True
@@ -129,8 +128,8 @@ class PropertyParser(ModelParser):
             return Node("refused", (error,), offset)
         finally:
             self.inside, self.depth = outer, depth
-        question = self.source.text[offset:begin] + "=? " + self.source.text[bracket : self.offsets[end - 1] + 1]
-        node = Node("query", (reward, optimum, threshold, body, given, one_line(question)), offset, letter)
+        question = f"{self.spelled(start, begin)}=? {self.spelled(bracket, end)}"
+        node = Node("query", (reward, optimum, threshold, body, given, question), offset, letter)
         holds = threshold is not None or letter in ("E", "A")
         kind = "forall" if holds else "range" if len(extremes) == 2 else extremes.pop() if extremes else "state"
         return node if states is None else Node("filter", (node, states), offset, kind)
@@ -242,6 +241,11 @@ class PropertyParser(ModelParser):
             raise error
         return self.error(f"unsupported: the operator {' '.join(word[0].split())}", self.offsets[first])
 
+    def spelled(self, first: int, end: int) -> str:
+        """Some tokens on one line, without comments."""
+        spans = [(self.offsets[at], self.offsets[at + 1], self.tokens[at]) for at in range(first, end)]
+        return "".join(token + " " * (after - start > len(token)) for start, after, token in spans).strip()
+
     def entry(self, position: int) -> Entry:
         name = str(position)
         if self.token[:1] == '"' and self.peek() == ":":
@@ -254,8 +258,7 @@ class PropertyParser(ModelParser):
                 raise self.unexpected("';' or a new line after a property")
         except InputError as error:
             node, self.depth = Node("refused", (self._unreadable(first, error),), self.offsets[first]), depth
-        spans = [(self.offsets[at], self.offsets[at + 1], self.tokens[at]) for at in range(first, self.at)]
-        text = "".join(token + " " * (end - start > len(token)) for start, end, token in spans).strip()
+        text = self.spelled(first, self.at)
         self.take(";")
         return Entry(name, node, text)
 
