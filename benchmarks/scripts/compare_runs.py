@@ -53,6 +53,22 @@ def _depths(qvbs: Path | None) -> Iterator[Pair]:
         yield "brp with N = 64, against importing NumPy and SciPy's sparse solvers", brp(64), imports
 
 
+def _horizons(folder: Path) -> Iterator[Pair]:
+    def steps(count: int) -> Command:
+        return _synth(f"""bound programs/walk_3d.prism --const M=10 --property 'P=? [F<={count} "home"]'""")
+
+    def hours(count: int) -> Command:
+        return _synth(f"""bound programs/disks.prism --property 'P=? [F<={count} "lost"]'""")
+
+    (path := folder / "descent.pgcl").write_text("nat n; proc f(nat k) { if (k > 0) { f(k - 1); tick(1) } } f(n)")
+    yield "a bound of 10,000 steps, against 1,000", steps(10_000), steps(1000)
+    yield "a time bound of ten years, against one", hours(87_600), hours(8760)
+    deep, shallow = (_synth(f"bound {path} --ticks --at n={depth} --engine chain") for depth in (20_000, 2000))
+    yield "a table for 20,000 nested calls, against 2,000", deep, shallow
+    long, short = (_synth(f"bound programs/wear.pgcl --ticks --at worn={worn} --engine pieces") for worn in (-9, 0))
+    yield "pieces on an interval of length 10, against 1", long, short
+
+
 def _if_chain(size: int) -> str:
     cases = "".join(f"if (x = {i}) {{ y := {i * i} }} else {{" for i in range(size))
     return f"nat x; nat y; y := 0; {cases}{'}' * size}"
@@ -124,12 +140,14 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=5)
     options, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as folder:
-        for name, *commands in (*_start_up(), *_state_spaces(), *_depths(options.qvbs), *_input_sizes(Path(folder))):
+        kinds = _start_up(), _state_spaces(), _depths(options.qvbs), _horizons(Path(folder)), _input_sizes(Path(folder))
+        for name, *commands in itertools.chain(*kinds):
             if options.k in name:
                 a, b = measure.side_by_side(commands, options.repeats, measure.PROGRAMS)  # type: ignore[arg-type]
                 if a.code or b.code:
                     sys.exit(f"{name}: a command failed")
-                rows.append([name, f"{a.seconds:.2f} s", f"{b.seconds:.2f} s", f"{a.seconds / b.seconds:.2f}"])
+                costs = (f"{run.seconds:.2f} s, {run.megabytes:.0f} MB" for run in (a, b))
+                rows.append([name, *costs, f"{a.seconds / b.seconds:.2f}"])
     print(measure.table(["pair", "first", "second", "ratio"], rows))
 
 
