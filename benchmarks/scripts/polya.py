@@ -32,7 +32,7 @@ def _enclosure(most_states: int) -> tables.Record:
 def _draw(sweep: list[dict[str, str]], enclosures: list[tables.Record]) -> Figure:
     boxes, cut_off = [(2 * int(row["M"]) - 1) ** 3 for row in sweep], [float(row["lower"]) for row in sweep]
     states, lower, upper = ([float(row[key]) for row in enclosures] for key in ("states", "lower", "upper"))
-    figure = Figure(figsize=(10, 4), dpi=120, layout="constrained")
+    figure = Figure(figsize=(10, 4.8), dpi=120, layout="constrained")
     bounds, widths = figure.subplots(1, 2, sharex=True)
     bounds.plot(boxes, cut_off, "o-", color="C0", markersize=3, label="guard strengthening alone, as in the paper")
     bounds.plot(states, upper, "v-", color="C3", label="with formulas around the table: upper bound")
@@ -51,10 +51,10 @@ def _draw(sweep: list[dict[str, str]], enclosures: list[tables.Record]) -> Figur
         states, [b - a for a, b in zip(lower, upper)], "s-", color="C4", label="the upper bound less the lower one"
     )
     widths.set(ylabel="width", yscale="log")
-    for axes, corner in ((bounds, "center left"), (widths, "lower left")):
+    for axes in (bounds, widths):
         axes.set(xlabel="states in the table", xscale="log")
         axes.grid(alpha=0.3)
-        axes.legend(fontsize="small", loc=corner)
+        axes.legend(fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
     return figure
 
 
