@@ -122,6 +122,7 @@ def _question(problem: Problem) -> Question:
     conditions, faults = [reading.initial, _start(problem, reading)], list(reading.faults)
     for name, (value, span, _) in constants.items():
         scope.require_initial(name, span)
+        scope.require_unambiguous(span.source, [syntax.Node("identifier", (), span.offset, name)])
         if name in scope.definitions and name not in scope.constants:
             raise InputError(f"'{name}' is no constant: the model defines its value", span)
         if name in scope.variables and any(name in system.written for system in _systems(reading)):
@@ -149,7 +150,11 @@ def _question(problem: Problem) -> Question:
 
     read = {name for name in constants if scope.declares(name) or name in scope.used}
     for name in reversed(constants):  # a value may use the names before it
-        read |= mentioned(Source("--const", constants[name][2].replace(":=", "="))) if name in read else set()
+        read |= (
+            mentioned(Source("--const", constants[name][2].replace(":=", "=").replace("≔", "=")))
+            if name in read
+            else set()
+        )
     scope.used |= read
     shown = ", ".join(parser.one_line(text) for name, (_, _, text) in constants.items() if name in read)
     tasks = tuple(map(task, parts.values()))

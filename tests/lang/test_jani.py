@@ -98,7 +98,7 @@ def test_a_key_that_is_not_understood_is_an_error():
         value(reward(1, "steps"), [COUNT | {"priority": 1}])
 
 
-@pytest.mark.parametrize("option", [{"at": "own=0"}, {"assume": "own = 0"}])
+@pytest.mark.parametrize("option", [{"at": "own=0"}, {"assume": "own = 0"}, {"const": "own=0"}])
 def test_an_option_cannot_name_a_variable_that_two_automata_have(option):
     document = json.loads(model(reward(1, "steps"), [COUNT], [], joint=False))
     for automaton in document["automata"]:

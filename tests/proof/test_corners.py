@@ -246,3 +246,9 @@ def test_neither_a_formula_named_initial_nor_a_constant_narrows_a_filter():
     assert synth.bound(model, property="filter(count, true, initial)", at="x=0").lower == 2
     with pytest.raises(synth.InputError, match="writes"):
         synth.bound(model, property="filter(count, true, x<2)", const="x=0")
+
+
+def test_a_postexpectation_cannot_read_a_function_that_a_procedure_hides():
+    with pytest.raises(synth.InputError, match="is a procedure"):
+        synth.bound("real x; proc round(real r): int { return 7 } x := round(5/2)", post="[x = round(5/2)]")
+    assert synth.bound("nat x; x := 1", post="M", const="M≔3").lower == 3

@@ -31,6 +31,8 @@ def _part(
         raise InputError("--post is missing: give the postexpectation, such as --post 1 for termination")
     option = Source("--post", problem.post or "0" * (problem.post is None))
     terms, node = terms_of(problem, scope, option, visible), parser.formula(option)
+    for call in (part for part in node.walk() if part.kind == "call" and part.text in procedures.by_name):
+        raise terms.error(f"'{call.text}' is a procedure, which only the program can call", call)
     post = problem.gain(terms.number(node), view.sign)
     if problem.split is None:
         terms.fault(ex.lt(post, 0), "the postexpectation can be negative", node, of_sign=True)
