@@ -72,7 +72,7 @@ def real(function):
 def _power(base, exponent):
     if base in (0, 1) or (base == -1 and not exponent % 2):
         return 1 if base or not exponent else 0
-    if exponent % 1:
+    if exponent % 1 or type(base) is Near:
         return real(decimal.Context.power)(base, exponent)
     if base != -1 and abs(exponent) * (base.numerator * base.denominator).bit_length() > 10 * MOST_BITS:
         raise OutOfReach
