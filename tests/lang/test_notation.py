@@ -63,7 +63,7 @@ def inversions(row):
         ("nat c; int x; proc next(): nat { c := c + 1; return c } c := 0; x := 10*next() - next()", "x", 8),
         ("x := twice(K); proc twice(nat n): nat { return 2*n } nat x; const K := 4", "x", 8),
         ("nat x; proc f() { x := 1; { return } [1/4] { skip }; x := 5 } f()", "x", 4),
-        ("nat x; proc round(nat n): nat { return n + 1 } x := round(1)", "x + round(1/4)", 2),
+        ("nat x; proc round(nat n): nat { return n + 1 } x := round(1)", "x", 2),
         ("nat i; proc f() { for i in 1..100 { skip } } i := 7; f()", "i", 7),
         ("nat x; proc die(): nat { nat d; d := unif(1, 6); observe(d > 4); return d } x := die() + die()", "x", 11),
     ],

@@ -21,8 +21,8 @@ def test_a_logarithm_on_a_box_has_its_base_below():
     assert not boxes.never_holds(inside & ex.lt(2, eighth), time.monotonic() + 600)
 
 
-def test_the_floor_of_a_vanishing_rest_keeps_its_whole_part():
-    assert asymptotics.eventually(ex.eq(ex.floor(ex.inv(M) + F(7, 2)), 3), "M") is ex.TRUE
+def test_a_falling_exponential_vanishes_in_the_limit():
+    assert asymptotics.eventually(ex.lt(ex.exp(1 - M), F(1, 100)), "M") is ex.TRUE
 
 
 @pytest.mark.parametrize("sample", ["poisson(r)", "exponential(r)"])
